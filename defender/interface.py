@@ -9,15 +9,43 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
 Queue = Literal["fifo", "flood-first", "red", "fair"]
 AttackerModel = Literal["none", "static", "delayed", "follower", "unpredictable"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Network:
-    """What a router knows of its parallel links before any traffic flows.
+class Routes:
+    """The routes of every pair, listed pair by pair.
 
-    `max_move` is the largest share of the traffic that may change link in one step.
+    Pair p has the routes from `first_route[p]` up to `first_route[p + 1]`, and route r crosses
+    `links[first_hop[r] : first_hop[r + 1]]` in that order.
+    """
+
+    first_route: Indices
+    first_hop: Indices
+    links: Indices
+    home: Vector
+    """The split with no attack and no congestion; each pair's shares sum to 1."""
+
+    @classmethod
+    def parallel(cls, capacity_bps: Vector) -> "Routes":
+        """Return one pair whose routes have one link each, at home in a split by capacity."""
+        count = len(capacity_bps)
+        return cls(
+            first_route=np.array([0, count]),
+            first_hop=np.arange(count + 1),
+            links=np.arange(count),
+            home=capacity_bps / capacity_bps.sum(),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """What a router knows of its links before any traffic flows.
+
+    `max_move` is the largest share of the traffic that may change link in one step. Without
+    `routes` the links are parallel, and each is a route of the one pair.
     """
 
     names: tuple[str, ...]
@@ -25,11 +53,16 @@ class Network:
     queues: tuple[Queue, ...]
     sample_interval_s: float
     max_move: float = 1.0
+    routes: Routes | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
 class Measurement:
-    """What a router counted on each link during one sample interval."""
+    """What a router counted during one sample interval.
+
+    `split`, `sent_bps` and `delivered_bps` have a value for each route, and `other_bps` and `up`
+    one for each link. On parallel links the two coincide.
+    """
 
     time_s: float
     """The end of the interval."""
