@@ -15,20 +15,27 @@ from emulator.traffic import Flood
 class Load:
     """What the links are offered. Its arrays are replaced, never changed in place.
 
-    `demand_bps` is the total of the legitimate traffic, and infinite for bulk TCP.
+    `demand_bps` is the total of the legitimate traffic, and infinite for bulk TCP. Several pairs
+    each have theirs in `pairs_bps`. `split` gives each route a share of its pair's demand.
     """
 
     demand_bps: float
     split: Vector
     flood: Flood
     up: Mask
+    pairs_bps: Vector | None = None
+
+    def demands_bps(self, pairs: int) -> Vector:
+        """Return each pair's demand; without `pairs_bps` they have equal parts of the total."""
+        return np.full(pairs, self.demand_bps / pairs) if self.pairs_bps is None else self.pairs_bps
 
 
 class Counter(enum.IntEnum):
     """The rows of what `Engine.collect` returns, which has a column for each link.
 
     A packet is delivered when its last bit leaves the link; its delay includes the propagation
-    that follows, and counts from its first transmission.
+    that follows, and counts from its first transmission. In a network a link counts every packet
+    that is offered to it, acknowledgements and copies too, and the delay of that hop alone.
     """
 
     SENT_BYTES = 0
@@ -45,6 +52,20 @@ class Counter(enum.IntEnum):
     ATTACK_DELAY_SUM_S = 11
     MOVED_FLOWS = 12  # onto the link
     REORDERED_PACKETS = 13
+    FORWARDED_PACKETS = 14  # those of PACKETS that came from another link
+
+
+class RouteCounter(enum.IntEnum):
+    """The rows of what `Engine.collect_routes` returns: legitimate data, from end to end."""
+
+    SENT_BYTES = 0  # with retransmissions
+    DELIVERED_BYTES = 1  # without duplicates
+    DELIVERED_PACKETS = 2
+    DELAY_SUM_S = 3
+
+
+ROUTE_ROWS = np.array([Counter[row.name] for row in RouteCounter])
+"""Where parallel links count the same."""
 
 
 class Engine(Protocol):
@@ -53,6 +74,9 @@ class Engine(Protocol):
 
     def collect(self) -> NDArray[np.float64]:
         """Return a new array of what was counted since the last call; see `Counter`."""
+
+    def collect_routes(self) -> NDArray[np.float64]:
+        """Return each route's counts over the time that the last `collect` covered."""
 
     def collect_delays(self) -> tuple[Vector, Vector]:
         """Return a histogram of legitimate packets' delays since the last call.

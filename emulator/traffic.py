@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.links import Vector
+from emulator.routes import Route
 
 Congestion = Literal["newreno", "cubic"]
 
@@ -18,6 +19,7 @@ class Traffic:
 
     Packet sizes are wire bytes, drawn with the probabilities in `size_shares`; TCP has one size.
     `onoff` sends Poisson bursts, with exponential on and off times, at the same mean rate.
+    Each pair has `flows` TCP flows, unless `pair_flows` gives a count for each.
     """
 
     kind: Literal["poisson", "cbr", "onoff", "tcp"] = "poisson"
@@ -26,12 +28,20 @@ class Traffic:
     on_s: float = 0.1
     off_s: float = 0.1
     flows: int = 0
+    pair_flows: tuple[int, ...] = ()
     congestion: Congestion = "newreno"
+
+    def flows_of(self, pairs: int) -> NDArray[np.int64]:
+        """Return the TCP flows of each pair."""
+        return np.full(pairs, self.pair_flows or self.flows, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Flood:
     """An attack on each link: UDP at `rates_bps`, and `tcp_flows` bots of `bot_rate_bps` each.
+
+    That is cross traffic, which meets one link alone. With `routes`, the rates and the flows are
+    those of each route instead, and cross all of its links.
 
     An attacker that will change its flood unprompted says when in `until_s`.
     """
@@ -43,18 +53,31 @@ class Flood:
     arrivals: Literal["poisson", "cbr"] = "poisson"
     packet_bytes: int = 1500
     until_s: float = math.inf
+    routes: tuple[Route, ...] | None = None
+
+
+def _checked_routes(routes: tuple[Route, ...], links: int) -> tuple[Route, ...]:
+    checked = tuple(tuple(map(int, route)) for route in routes)
+    for route in checked:
+        if not route or min(route) < 0 or max(route) >= links:
+            raise ValueError(f"the flood has the route {route}; give links from 0 to {links - 1}")
+    if len(set(checked)) < len(checked):
+        raise ValueError("the flood lists a route twice; add up its rates and flows")
+    return checked
 
 
 def checked_flood(flood: Flood, links: int) -> Flood:
     """Return a copy that a compiled kernel can trust, or raise ValueError."""
     if not isinstance(flood, Flood):
         raise ValueError(f"the attacker returned {flood!r}; return a Flood")
+    routes = None if flood.routes is None else _checked_routes(flood.routes, links)
+    count = links if routes is None else len(routes)
     rates = np.array(flood.rates_bps, dtype=np.float64)
-    if rates.shape != (links,) or not all(0 <= rate < math.inf for rate in rates.tolist()):
-        raise ValueError(f"the flood has rates {rates}; give {links} finite rates, none negative")
+    if rates.shape != (count,) or not all(0 <= rate < math.inf for rate in rates.tolist()):
+        raise ValueError(f"the flood has rates {rates}; give {count} finite rates, none negative")
     flows = None if flood.tcp_flows is None else np.array(flood.tcp_flows, dtype=np.int64)
-    if flows is not None and (flows.shape != (links,) or flows.min() < 0):
-        raise ValueError(f"the flood has TCP flows {flows}; give {links} counts, none negative")
+    if flows is not None and (flows.shape != (count,) or flows.min(initial=0) < 0):
+        raise ValueError(f"the flood has TCP flows {flows}; give {count} counts, none negative")
     if flood.packet_bytes < 1 or not flood.bot_rate_bps > 0:
         raise ValueError("the flood needs a packet size and a bot rate above zero")
-    return replace(flood, rates_bps=rates, tcp_flows=flows)
+    return replace(flood, rates_bps=rates, tcp_flows=flows, routes=routes)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.engine import Counter, Load
+from emulator.engine import ROUTE_ROWS, Counter, Load
 from emulator.links import Link, Vector
 from emulator.packet.cores import PACKETS_PER_THREAD, advance_udp_in_threads, usable_cores
 from emulator.packet.delays import new_histogram, take_delays
@@ -15,6 +15,7 @@ from emulator.packet.port import ATTACK, LEGITIMATE, new_ports
 from emulator.packet.sources import Bursts, new_sources, size_table
 from emulator.packet.tcp.flows import Flows
 from emulator.packet.udp import LOAD, Network, advance_udp
+from emulator.routes import Routes
 from emulator.traffic import Flood, Traffic
 
 # Python handles Ctrl-C only between two calls of a kernel, so no call is given much more than this.
@@ -42,8 +43,14 @@ class PacketEngine:
     """Admits, queues, sends or drops every packet. TCP's kernel is loaded at the first flow."""
 
     def __init__(
-        self, links: Sequence[Link], traffic: Traffic, seed: np.random.SeedSequence
+        self,
+        links: Sequence[Link],
+        traffic: Traffic,
+        seed: np.random.SeedSequence,
+        routes: Routes | None = None,
     ) -> None:
+        if routes is not None and not routes.is_parallel:
+            raise ValueError('the packet engine carries only parallel links; use engine = "fluid"')
         self._links, self._traffic = links, traffic
         # Not `spawn`, which would change `seed` and so the next engine made from it.
         bursts_rng, self._tcp_rng, rng = map(np.random.default_rng, seed.generate_state(3, "u8"))
@@ -59,27 +66,31 @@ class PacketEngine:
         self._threads = min(usable_cores(), len(links))
         self._flood: Flood | None = None
         self._flood_shape = ("", 0)
+        self._collected = self._network.counts.copy()
         self._flood_pps = self._now_s = 0.0
 
     def advance(self, until_s: float, load: Load) -> None:
         if load.flood is not self._flood:
             self._set_flood(load.flood)
         self._up[:] = load.up
-        bursts = self._bursts
+        bursts, demand_bps = self._bursts, load.demand_bps
         if bursts is None:
-            self._carry(float(until_s), load.demand_bps, load)
+            self._carry(float(until_s), demand_bps, load)
             return
         while bursts.until_s < until_s:
-            self._carry(bursts.until_s, bursts.rate_bps(load.demand_bps), load)
+            self._carry(bursts.until_s, bursts.rate_bps(demand_bps), load)
             bursts.switch()
-        self._carry(float(until_s), bursts.rate_bps(load.demand_bps), load)
+        self._carry(float(until_s), bursts.rate_bps(demand_bps), load)
 
     def collect(self) -> NDArray[np.float64]:
         counts = self._network.counts
-        collected = counts.copy()
+        collected = self._collected = counts.copy()
         counts.fill(0)
         counts[_QUEUE] = collected[_QUEUE]
         return collected
+
+    def collect_routes(self) -> NDArray[np.float64]:
+        return self._collected[ROUTE_ROWS]
 
     def collect_delays(self) -> tuple[Vector, Vector]:
         return take_delays(self._network.delays)

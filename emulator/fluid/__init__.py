@@ -1,0 +1,5 @@
+"""Links as loss laws, with no packets, queues or noise."""
+
+from emulator.fluid.engine import FluidEngine
+
+__all__ = ["FluidEngine"]

@@ -1,0 +1,104 @@
+"""The steady state of a network, in which what one link loses never reaches the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulator.engine import Load
+from emulator.fluid.streams import fill, thin
+from emulator.links import Link, LossLaw, Mask, Vector
+from emulator.routes import NO_LINK, Indices, Routes, flattened
+from emulator.traffic import Flood, Traffic
+
+TOLERANCE = 1e-10  # of a link's capacity
+PLAIN_ROUNDS = 8  # later ones take half steps, because a ring of full links can swing for ever
+MAX_ROUNDS = 300
+
+
+def _offered(
+    first_hop: Indices, links: Indices, passed: Vector, rates: Vector
+) -> tuple[Vector, Vector]:
+    """Return what each link is offered, and what arrives by each route."""
+    offered, arrived = np.zeros(len(passed)), rates.astype(np.float64)
+    thin(first_hop, links, passed, arrived, offered)
+    return offered, arrived
+
+
+class Equilibrium:
+    """Finds the loads at which every link obeys its loss law, starting from the last ones.
+
+    UDP is thinned by each link in turn. TCP shares what UDP leaves, max-min fairly by flow.
+    """
+
+    def __init__(
+        self, links: Sequence[Link], law: LossLaw, traffic: Traffic, routes: Routes
+    ) -> None:
+        self._law, self._routes = law, routes
+        self._tcp = traffic.kind == "tcp"
+        self._flows = traffic.flows_of(routes.pairs)[routes.pair]
+        self._ranked = np.array([link.queue in ("flood-first", "fair") for link in links])
+        self._flood: Flood | None = None
+        self._loads = np.zeros((3, len(links)))  # legitimate, UDP flood, bots
+
+    def solve(self, load: Load) -> tuple[Vector, Vector, Vector]:
+        """Return each link's legitimate and attack load, and each route's sent and delivered."""
+        if load.flood is not self._flood:
+            self._aim(load.flood)
+        routes, capacity = self._routes, self._law.capacity_bps
+        demand = load.demands_bps(routes.pairs)[routes.pair]
+        sent = load.split * np.where(load.split > 0, demand, 0)
+        elastic = self._tcp or load.flood.tcp_flows is not None
+        own, bots, everything = sent, np.zeros(len(capacity)), np.ones(len(capacity))
+        for number in range(MAX_ROUNDS):
+            passed, attack_passed = self._passed(load.up)
+            if elastic:
+                own, bot_rates = self._share(sent, load)
+                bots, _ = _offered(*self._attack, everything, bot_rates)
+            legitimate, arrived = _offered(
+                routes.first_hop, routes.links, everything if self._tcp else passed, own
+            )
+            udp, _ = _offered(*self._attack, attack_passed, load.flood.rates_bps)
+            step = np.array([legitimate, udp, bots]) - self._loads
+            self._loads += step if number < PLAIN_ROUNDS else step / 2
+            if (np.abs(step) <= TOLERANCE * capacity).all():
+                break
+        return legitimate, udp + bots, np.array([own, arrived])
+
+    def _aim(self, flood: Flood) -> None:
+        routes, count = self._routes, len(self._ranked)
+        single = np.arange(count + 1), np.arange(count)
+        first_hop, links = single if flood.routes is None else flattened(flood.routes)
+        self._flood, self._attack = flood, (first_hop, links)
+        if self._tcp or flood.tcp_flows is not None:
+            # Where a queue ranks the classes, the bots draw on a pool of their own.
+            self._pools = np.concatenate([routes.links, links + count * self._ranked[links]])
+            self._first_hop = np.concatenate([routes.first_hop, first_hop[1:] + len(routes.links)])
+
+    def _passed(self, up: Mask) -> tuple[Vector, Vector]:
+        """Return the share of each class's UDP that each link lets through."""
+        own, udp, bots = self._loads
+        delivered = self._law.delivered_bps(own, udp + bots)
+        flooded = np.minimum(udp, self._law.capacity_bps - delivered)
+        shares = np.divide(
+            [delivered, flooded], [own, udp], np.ones((2, len(up))), where=self._loads[:2] > 0
+        )
+        return shares[0] * up, shares[1] * up
+
+    def _share(self, sent: Vector, load: Load) -> tuple[Vector, Vector]:
+        """Return the rates of the legitimate routes and of the bots' routes."""
+        (own, udp, bots), law, flood = self._loads, self._law, load.flood
+        left = law.capacity_bps - udp
+        shared = left if self._tcp else left - own
+        room = np.where(self._ranked, np.maximum(left - bots, law.floor_bps), shared)
+        bot_room = left - np.minimum(own, law.floor_bps)
+        reverse = self._routes.reverse
+        answered = load.up & (load.up[reverse] | (reverse == NO_LINK))
+        rooms = np.concatenate([room * answered, bot_room * answered])
+        bot_flows = np.zeros(len(flood.rates_bps)) if flood.tcp_flows is None else flood.tcp_flows
+        flows = np.concatenate([self._flows * load.split * self._tcp, bot_flows], dtype=np.float64)
+        wanted = np.concatenate([sent, bot_flows * min(flood.bot_rate_bps, law.capacity_bps.max())])
+        rates = np.where(flows > 0, wanted, 0)
+        fill(
+            self._first_hop, self._pools, flows, rates, rooms, np.empty(2 * len(rooms) + len(rates))
+        )
+        return rates[: len(sent)] if self._tcp else sent, rates[len(sent) :]
