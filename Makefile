@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 GRAFANA := tests/scenarios/monitoring/grafana
 
-.PHONY: demo test lint benchmarks-setup
+.PHONY: demo test test-system lint benchmarks-setup
 
 demo: .venv/.installed
 	$(BIN)/floodway compare demo --seeds 3
 
-test: .venv/.installed-dev $(GRAFANA)/node_modules
-	$(BIN)/pytest -n 2 --dist loadgroup
+test: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not system'
+
+# The tests that need root, a daemon, a browser or npm.
+test-system: .venv/.installed-dev $(GRAFANA)/node_modules
+	$(BIN)/pytest -n 2 --dist loadgroup -m system
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

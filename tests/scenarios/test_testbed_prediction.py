@@ -50,6 +50,7 @@ def measured_with_the_agent_bps(folder):
             yield Count.of(testbed, traffic).share_since(start) * DEMAND_BPS
 
 
+@pytest.mark.system
 def test_the_emulator_predicts_the_testbed_within_5_percent(tmp_path):
     require_namespaces()
     command = [*AGENT_COMMAND, "testbed", "--defender", "ecmp", "--duration", "3s", "--json"]

@@ -13,6 +13,8 @@ from scenarios.monitoring.alerts import rules
 from scenarios.monitoring.export import write_openmetrics
 from tests.scenarios.monitoring.support import MARKUP, promtool
 
+pytestmark = pytest.mark.system
+
 FLOODED, LOW = "FloodwayLinkFlooded", "FloodwayGoodputLow"
 CHANGED, STALE = "FloodwayAttackerChanged", "FloodwayAgentStale"
 TCP = {"kind": "tcp", "flows": 10}

@@ -4,6 +4,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from scenarios.monitoring.dashboard import dashboard
 from tests.support import require
 
@@ -18,6 +20,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.system
 def test_grafanas_schema_accepts_the_dashboard_and_refuses_each_mistake(tmp_path):
     tsc = TYPES / "node_modules/.bin/tsc"
     require(shutil.which("node") and tsc.exists(), f"needs node and: npm install --prefix {TYPES}")

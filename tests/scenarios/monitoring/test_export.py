@@ -25,6 +25,7 @@ def samples_of(result, step_s=None):
     return [s for family in text_string_to_metric_families(text.getvalue()) for s in family.samples]
 
 
+@pytest.mark.system
 def test_a_backfilled_run_answers_with_the_summarys_goodput_and_fills_every_panel(tmp_path):
     faults = [{"link": NAMES[1], "start": "38s"}]
     result = scenarios.run(

@@ -82,6 +82,7 @@ def check_router(panels):
     assert last(panels["Agent", "Agent"]) == {None: 0}
 
 
+@pytest.mark.system
 def test_the_stacks_prometheus_scrapes_a_run_and_a_router_and_answers_every_panel(tmp_path):
     stack, port = tmp_path / "stack", free_port()
     with serve(FastRouter(), 0) as router_port:

@@ -53,6 +53,7 @@ def test_a_stage_cannot_be_made_longer_than_a_minute(text):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.system
 def test_nothing_outlives_an_interrupted_testbed(number, tmp_path, monkeypatch):
     require_namespaces()
     before, mine = host_network(), thread_namespaces(os.getpid())
