@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from emulator.topology.document import TopologyError
-
 MAX_LISTED = 60
 
 Point = tuple[float, float]
+
+
+class TopologyError(ValueError):
+    """A topology that cannot be used. The message names the place and the cure."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,16 @@ class Edge:
     delay_s: float
     directed: bool = False
     label: str = ""
+    weight: float | None = None
 
 
 @dataclass(frozen=True)
 class Network:
+    """`hosts` are other names for nodes: those of the machines that hang on them."""
+
     nodes: tuple[Node, ...]
     edges: tuple[Edge, ...]
+    hosts: tuple[tuple[str, int], ...] = ()
 
     @cached_property
     def names(self) -> list[str]:
@@ -48,6 +54,9 @@ class Network:
 
     def find(self, name: str) -> int:
         """Return the node with this label, else this id, else this label spelt loosely."""
+        for host, node in self.hosts:
+            if host == name:
+                return node
         spellings = (
             lambda node: node.label == name,
             lambda node: name in (node.id, f"#{node.id}", f"{node.label}#{node.id}"),

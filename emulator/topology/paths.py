@@ -4,8 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from emulator.topology.document import TopologyError
-from emulator.topology.network import Edge, Network, listing
+from emulator.topology.network import Edge, Network, TopologyError, listing
 
 
 class MissingCapacityError(TopologyError):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def command(
     topology: Annotated[
-        str, typer.Argument(help="A GML, GraphML, SNDlib or node-link file, or a topohub name.")
+        str, typer.Argument(help="A file in any format that Floodway reads, or a topohub name.")
     ],
     source: Annotated[str, typer.Argument(help="The node where the paths start.")],
     target: Annotated[str, typer.Argument(help="The node where they end.")],
@@ -30,24 +30,35 @@ def command(
     capacity_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="Unit of capacities that are bare numbers.")
     ] = None,
+    directed: Annotated[
+        bool | None,
+        typer.Option("--directed/--undirected", help="Whether each listed link is one direction."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="Decimal mark of an edge list.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Encoding of a file that is not UTF-8.")
+    ] = None,
     draw: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the paths in a PNG, SVG or PDF file.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
 ) -> None:
     """Show the link-disjoint paths between two nodes of a topology."""
-    from defender.config.tables import Duration, PositiveRate
-    from scenarios.inputs.attributes import Interpreter
+    from scenarios.inputs.options import TopologyOptions
     from scenarios.inputs.topologies import find_paths
-    from scenarios.inputs.units import RateUnit
 
-    interpreter = Interpreter(
-        _option("--default-capacity", default_capacity, PositiveRate),
-        _option("--default-delay", default_delay, Duration),
-        _option("--capacity-unit", capacity_unit, RateUnit),
-    )
-    paths = find_paths(topology, source, target, interpreter)
-    for note in paths.notes:
+    keys = {
+        "default_capacity": default_capacity,
+        "default_delay": default_delay,
+        "capacity_unit": capacity_unit,
+        "directed": directed,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    paths = find_paths(topology, source, target, _options(TopologyOptions, keys))
+    for note in paths.reading.notes:
         print(f"warning: {note}", file=sys.stderr)
     if draw is not None:
         from scenarios.inputs.drawing import draw_paths
@@ -60,14 +71,16 @@ def command(
         _print_table(paths)
 
 
-def _option(name: str, text: str | None, kind: Any) -> Any:
-    """Read an option just as the same key of a scenario is read."""
-    from pydantic import TypeAdapter, ValidationError
+def _options(table: Any, keys: dict[str, Any]) -> Any:
+    """Read the options just as the same keys of a scenario are read."""
+    from pydantic import ValidationError
 
     try:
-        return None if text is None else TypeAdapter(kind).validate_python(text)
+        return table.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{name}: {error.errors()[0]['ctx']['error']}") from None
+        first = error.errors()[0]
+        flag = str(first["loc"][0]).replace("_", "-")
+        raise InputError(f"--{flag}: {first.get('ctx', {}).get('error', first['msg'])}") from None
 
 
 def _print_json(paths: "Paths") -> None:

@@ -4,13 +4,21 @@ import math
 from collections.abc import Iterator
 
 from defender.config.units import show_duration, show_rate
+from scenarios.inputs.reading import Reading
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceFile
 
 
+def readings(scenario: Scenario) -> dict[str, Reading]:
+    """Return what was understood of each outside file, by the table that names it."""
+    tables = dict(scenario) | {f"attacks[{i}]": a for i, a in enumerate(scenario.attacks)}
+    found = {place: getattr(table, "reading", None) for place, table in tables.items()}
+    return {place: reading for place, reading in found.items() if reading is not None}
+
+
 def cautions(scenario: Scenario) -> list[str]:
-    read = (scenario.topology, scenario.traffic, *scenario.attacks)
-    assumed = [note for table in read for note in getattr(table, "notes", ())]
+    assumed = [note for reading in readings(scenario).values() for note in reading.notes]
+    assumed += [n for t in (scenario.traffic, *scenario.attacks) for n in getattr(t, "notes", ())]
     return [*assumed, *_traffic(scenario), *_starts(scenario), *_traces(scenario)]
 
 

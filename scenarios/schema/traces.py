@@ -12,8 +12,8 @@ from emulator.attackers.interface import Attacker, Target
 from emulator.attackers.replay import Replay
 from emulator.topology.network import listing
 from emulator.traffic import Flood
+from scenarios.inputs.options import TraceOptions
 from scenarios.inputs.traces.headings import spelling
-from scenarios.inputs.traces.options import TraceOptions
 from scenarios.inputs.traces.trace import Trace
 from scenarios.schema.phase import AttackTable, PacketBytes
 

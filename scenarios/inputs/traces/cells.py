@@ -7,7 +7,7 @@ from enum import Enum
 from functools import lru_cache
 
 from defender.config.units import parse_duration, rate_unit_bps
-from scenarios.inputs.traces.trace import TraceError
+from scenarios.inputs.reading import FileError
 
 MAX_CELL_LENGTH = 100
 
@@ -107,7 +107,7 @@ def unproven_mark(cells: Iterable[Cell], separator: str | None) -> str:
     for line, text in cells:
         # Where commas or spaces separate the cells, nobody groups thousands with a point.
         if _possible_marks(text) and ("," in text or separator not in (",", " ")):
-            raise TraceError(
+            raise FileError(
                 f'{text!r} may hold decimals or thousands; set decimal = "." or decimal = ","', line
             )
     return "."
@@ -118,10 +118,10 @@ def parse_number(cell: Cell, mark: str) -> tuple[Decimal, str]:
     line, text = cell
     match = _NUMBER.fullmatch(text) if len(text) <= MAX_CELL_LENGTH else None
     if match is None:
-        raise TraceError(f"{text[:40]!r} is not a number; correct the cell, or empty it", line)
+        raise FileError(f"{text[:40]!r} is not a number; correct the cell, or empty it", line)
     parts = _WELL_FORMED[mark].fullmatch(match["digits"])
     if parts is None:
-        raise TraceError(
+        raise FileError(
             f"{text!r} is not a number with {mark!r} as its decimal mark; "
             "write every number in one way, or set decimal",
             line,

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import MAX_CELL_LENGTH, Cell
-from scenarios.inputs.traces.trace import TraceError
 
 _DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? )?(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?(?:[ T,_]+|$)(.*)"
@@ -29,14 +29,14 @@ def seconds_between(cells: list[Cell], pattern: str | None, zone: str | None) ->
     for order in _possible_orders(cells[0][1]):
         try:
             readings.append(_elapsed(cells, [_moment(cell, order) for cell in cells], zone))
-        except TraceError as error:
+        except FileError as error:
             errors.append(error)
     if not readings:
         raise errors[0]
     readings = [reading for reading in readings if _in_order(reading)] or readings[:1]
     for cell, *elapsed in zip(cells, *readings, strict=True):
         if len(set(elapsed)) > 1:
-            raise TraceError(
+            raise FileError(
                 f"{cell[1]!r} does not show which number is the day; "
                 'set time_format, like "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M"',
                 cell[0],
@@ -64,7 +64,7 @@ def _without_zone_names(cells: list[Cell], zone: str | None) -> list[Cell]:
         name = _ZONE_NAME.search(text)
         first = first or name
         if name and first and name[0] != first[0] and zone is None:
-            raise TraceError(
+            raise FileError(
                 f'the time zone changes to{name[0]}; set timezone, like "Europe/Berlin"', line
             )
     return [(line, _ZONE_NAME.sub("", text)) for line, text in cells] if first else cells
@@ -74,7 +74,7 @@ def _by_pattern(cell: Cell, pattern: str) -> datetime:
     try:
         return datetime.strptime(cell[1], pattern)
     except (ValueError, re.error):
-        raise TraceError(
+        raise FileError(
             f"{cell[1][:40]!r} does not fit the time_format {pattern!r}; correct one of them",
             cell[0],
         ) from None
@@ -85,7 +85,7 @@ def _moment(cell: Cell, order: str) -> datetime:
     try:
         return _parse(text[:MAX_CELL_LENGTH], order)
     except (ValueError, ArithmeticError):
-        raise TraceError(
+        raise FileError(
             f"{text[:40]!r} is not a date and time; correct it, or set time_format", line
         ) from None
 
@@ -125,7 +125,7 @@ def _elapsed(cells: list[Cell], moments: list[datetime], zone: str | None) -> li
         moments = _localise(moments, ZoneInfo(zone))
     for (line, text), moment in zip(cells, moments, strict=True):
         if (moment.tzinfo is None) != (moments[0].tzinfo is None):
-            raise TraceError(
+            raise FileError(
                 f"{text!r} and the first time are not both given a zone; set timezone", line
             )
     return [(moment - moments[0]).total_seconds() for moment in moments]
@@ -155,9 +155,9 @@ def _clock_times(cells: list[Cell]) -> list[float]:
     for line, text in cells:
         clock = _CLOCK.fullmatch(text)
         if clock is None:
-            raise TraceError(f"{text[:40]!r} is not a time of day; correct it", line)
+            raise FileError(f"{text[:40]!r} is not a time of day; correct it", line)
         if not (clock[3] or clock[4]):
-            raise TraceError(
+            raise FileError(
                 f'{text!r} may be hours or minutes; set time_format = "%H:%M" or "%M:%S"', line
             )
         times_s.append(_clock_s(clock))

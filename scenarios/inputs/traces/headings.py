@@ -11,6 +11,26 @@ _TIME_WORDS = {"time", "timestamp", "date", "datetime", "epoch", "unixtime", "el
 _TIME_WORDS |= {"zeit", "datum", "uhrzeit", "zeitstempel", "heure", "temps", "fecha", "hora"}
 _TIME_NAMES = {"t", "ts", "utc", "when"}
 _MAX_HEADING_LENGTH = 300
+_END = "(?:node|router)?(?:{})(?:node|router|id|name)?"
+_ENDS = (
+    ("source|src|from|origin|ingress", "target|tgt|dst|dest|destination|to|egress|sink"),
+    ("u", "v"),
+    ("node1", "node2"),
+    ("nodea|aend", "node[bz]|[bz]end"),
+)
+
+
+def end_columns(cells: list[str]) -> tuple[int, int] | None:
+    """Return the columns of the source and the target, if these are the headings of such a list."""
+    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells[:100]]
+    for pair in _ENDS:
+        found = [
+            [i for i, word in enumerate(words) if re.fullmatch(_END.format(end), word)]
+            for end in pair
+        ]
+        if all(found):
+            return found[0][0], found[1][0]
+    return None
 
 
 def spelling(text: str) -> str:
@@ -28,6 +48,7 @@ class Heading:
 
     text: str = ""
     name: str = ""
+    unit: str = ""
     unit_bps: Decimal | None = None
     unit_s: Decimal | None = None
     doubtful: bool = False
@@ -41,7 +62,7 @@ class Heading:
             name = re.sub(r"(?: in |[ _,(\[/:-]*)$", "", text[:start]).removeprefix("'")
             in_bytes = unit_bps != bps_in(unit.lower())
             doubtful = in_bytes and name != "" and (text.isupper() or text.istitle())
-            return cls(text, name, unit_bps, doubtful=doubtful)
+            return cls(text, name, unit, unit_bps, doubtful=doubtful)
         words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower())
         unit_s = seconds_in(words[-1]) if words else None
         subject = words[:-1] if unit_s else words

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import proven_mark, unproven_mark
 from scenarios.inputs.traces.headings import Heading
-from scenarios.inputs.traces.options import TraceOptions
 from scenarios.inputs.traces.rates import parse_rates
 from scenarios.inputs.traces.rows import Row
 from scenarios.inputs.traces.series import Series
-from scenarios.inputs.traces.trace import TraceError, require_room
+from scenarios.inputs.traces.trace import require_room
 
 Ends = tuple[str | int, ...] | None
 
@@ -18,7 +19,7 @@ Ends = tuple[str | int, ...] | None
 def read_matrices(rows: list[Row], separator: str | None, options: TraceOptions) -> Series:
     """Return a row for each matrix and a column for each pair of source and target."""
     if options.step_s is None:
-        raise TraceError('matrices carry no times; set step, like "5min"')
+        raise FileError('matrices carry no times; set step, like "5min"')
     first = next((index for index, row in enumerate(rows) if row.values()), len(rows))
     rows = rows[first:]
     nodes, in_blocks = _layout(rows)
@@ -43,11 +44,11 @@ def read_matrices(rows: list[Row], separator: str | None, options: TraceOptions)
 def _layout(rows: list[Row]) -> tuple[int, bool]:
     """Return the number of nodes, and whether a matrix takes that many lines."""
     if not rows:
-        raise TraceError("has no rows of numbers; check the export, or set separator")
+        raise FileError("has no rows of numbers; check the export, or set separator")
     width = len(rows[0].cells)
     for row in rows:
         if len(row.cells) != width:
-            raise TraceError(
+            raise FileError(
                 f"has {len(row.cells)} numbers where line {rows[0].line} has {width}; "
                 "give every line of the matrices the same number",
                 row.line,
@@ -60,7 +61,7 @@ def _layout(rows: list[Row]) -> tuple[int, bool]:
         breaks = [i for i in range(1, len(rows)) if rows[i].line > rows[i - 1].line + 1]
         in_blocks = bool(breaks) and breaks == list(range(width, len(rows), width))
     if not (one_to_a_line or in_blocks):
-        raise TraceError(
+        raise FileError(
             f"{len(rows)} lines of {width} numbers are not square matrices; "
             "write each matrix on one line, row after row, with no names or times"
         )
@@ -75,5 +76,5 @@ def _groups(key: str, ends: Ends, nodes: int) -> list[range]:
         elif isinstance(end, int) and end <= nodes:
             groups.append(range(end - 1, end))
         else:
-            raise TraceError(f'the {key} {end!r} is not a node; give 1 to {nodes}, or "all"')
+            raise FileError(f'the {key} {end!r} is not a node; give 1 to {nodes}, or "all"')
     return groups

@@ -4,9 +4,9 @@ import math
 from decimal import Decimal
 
 from defender.config.tables import MAX_RATE_BPS
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import MULTIPLIERS, Cell, bps_in, is_gap, parse_number
 from scenarios.inputs.traces.headings import Heading
-from scenarios.inputs.traces.trace import TraceError
 
 
 def parse_rates(cells: list[Cell], heading: Heading, unit: str | None, mark: str) -> list[float]:
@@ -21,7 +21,7 @@ def _rate_bps(cell: Cell, bare_bps: Decimal | None, heading: Heading, mark: str)
     line, text = cell
     number, unit = parse_number(cell, mark)
     if number < 0:
-        raise TraceError(
+        raise FileError(
             f"{text!r} is negative; correct it, or export without a negative-Y transform", line
         )
     if number == 0:
@@ -30,13 +30,13 @@ def _rate_bps(cell: Cell, bare_bps: Decimal | None, heading: Heading, mark: str)
         number, unit = number.scaleb(MULTIPLIERS[unit]), ""
     scale = bps_in(unit) if unit else bare_bps
     if scale is None and unit:
-        raise TraceError(f"{text!r} is not a rate; give it a unit like Mbit/s or B/s", line)
+        raise FileError(f"{text!r} is not a rate; give it a unit like Mbit/s or B/s", line)
     if scale is None:
         problem = f"{text!r} has no unit"
         if heading.doubtful:
             problem = f"the heading {heading.text!r} may mean bits or bytes"
-        raise TraceError(f'{problem}; set unit, like "bit/s", "Mbit/s" or "B/s"', line)
+        raise FileError(f'{problem}; set unit, like "bit/s", "Mbit/s" or "B/s"', line)
     rate_bps = float(number * scale)
     if rate_bps > MAX_RATE_BPS:
-        raise TraceError(f"{text!r} is above the limit of 1000 Tbit/s; check its unit", line)
+        raise FileError(f"{text!r} is above the limit of 1000 Tbit/s; check its unit", line)
     return rate_bps

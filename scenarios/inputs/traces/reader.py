@@ -8,12 +8,13 @@ from defender.config.errors import InputError
 from defender.config.tables import MAX_DURATION_S, MAX_RATE_BPS
 from defender.config.text import decode, marked_encoding, read_bytes
 from emulator.links import Vector
+from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.matrices import read_matrices
-from scenarios.inputs.traces.options import TraceOptions
 from scenarios.inputs.traces.rows import split_rows
 from scenarios.inputs.traces.series import Series, read_series
 from scenarios.inputs.traces.sheet import find_table
-from scenarios.inputs.traces.trace import MAX_TRACE_BYTES, Trace, TraceError
+from scenarios.inputs.traces.trace import MAX_TRACE_BYTES, Trace
 
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 # A step this many times the usual one means that rows are missing.
@@ -25,7 +26,7 @@ def read_trace(path: Path, options: TraceOptions) -> tuple[Trace, list[str]]:
     notes: list[str] = []
     try:
         trace = parse_trace(_read_text(path, options.encoding, notes), options, notes)
-    except TraceError as error:
+    except FileError as error:
         raise InputError(f"{path}: {error}") from None
     return trace, [f"{path}: {note}" for note in notes]
 
@@ -33,7 +34,7 @@ def read_trace(path: Path, options: TraceOptions) -> tuple[Trace, list[str]]:
 def _read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     data = read_bytes(path, MAX_TRACE_BYTES)
     if data.startswith(_NOT_TEXT):
-        raise TraceError("is a workbook or an archive; save it as CSV")
+        raise FileError("is a workbook or an archive; save it as CSV")
     try:
         return decode(data, str(path), encoding or "utf-8")
     except InputError:
@@ -51,10 +52,10 @@ def parse_trace(text: str, options: TraceOptions, notes: list[str]) -> Trace:
     else:
         series = read_matrices(rows, separator, options)
     if np.isnan(series.rates_bps).all():
-        raise TraceError("has only gaps where the rates should be; check the export and columns")
+        raise FileError("has only gaps where the rates should be; check the export and columns")
     if options.gaps == "refuse" and np.isnan(series.rates_bps).any():
         line = series.lines[np.isnan(series.rates_bps).any(axis=1).argmax()]
-        raise TraceError('has a gap; fill it, or set gaps = "hold" or "zero"', line)
+        raise FileError('has a gap; fill it, or set gaps = "hold" or "zero"', line)
     if series.times_s is None:
         times_s, rates_bps = _stepped(series, options, notes), series.rates_bps
     else:
@@ -63,9 +64,9 @@ def parse_trace(text: str, options: TraceOptions, notes: list[str]) -> Trace:
         times_s = times_s / options.speed
     rates_bps = _fill_gaps(rates_bps, options, notes) * options.scale
     if not times_s[-1] <= MAX_DURATION_S:
-        raise TraceError("lasts over 30 years; check its times, time_format and speed")
+        raise FileError("lasts over 30 years; check its times, time_format and speed")
     if rates_bps.max() > MAX_RATE_BPS:
-        raise TraceError("goes above the limit of 1000 Tbit/s; check unit and scale")
+        raise FileError("goes above the limit of 1000 Tbit/s; check unit and scale")
     return Trace(times_s, rates_bps, series.names)
 
 
@@ -93,7 +94,7 @@ def _in_order(series: Series) -> tuple[Vector, Vector, list[int]]:
                 f"has the time of line {lines[row]} and another rate; "
                 "export the times in full, or set step"
             )
-        raise TraceError(problem, lines[row + 1])
+        raise FileError(problem, lines[row + 1])
     keep = np.r_[True, steps > 0]
     return times_s[keep] - times_s[0], rates_bps[keep], lines[keep].tolist()
 
@@ -108,7 +109,7 @@ def _mark_missing_rows(
     usual_s = np.quantile(steps, 0.5, method="lower")
     before = np.flatnonzero(steps > _MISSING_ROWS * usual_s)
     if len(before) and options.gaps == "refuse":
-        raise TraceError(
+        raise FileError(
             'follows missing rows; add them, or set gaps = "hold" or "zero"', lines[before[0] + 1]
         )
     return (

@@ -4,11 +4,13 @@ import csv
 import io
 import re
 import unicodedata
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import Kind, kind_of
-from scenarios.inputs.traces.trace import TraceError, require_room
+from scenarios.inputs.traces.headings import end_columns
+from scenarios.inputs.traces.trace import MAX_ROWS, require_room
 
 SAMPLE_ROWS = 200
 
@@ -35,7 +37,7 @@ class Row(NamedTuple):
 
 
 def split_rows(
-    text: str, separator: str | None, decimal: str | None
+    text: str, separator: str | None, decimal: str | None, max_rows: int = MAX_ROWS
 ) -> tuple[list[Row], str | None]:
     """Return the rows that are not blank, and the separator: None for a single column."""
     # This turns no-break spaces and full-width digits into plain ones.
@@ -48,14 +50,17 @@ def split_rows(
     *rows, last = _split(f"{text}\n{_END}", separator)
     if last.cells != [_END]:
         line = rows[-1].line + 1 if rows else 1
-        raise TraceError("a quote opens here and never closes; close or remove it", line)
+        raise FileError("a quote opens here and never closes; close or remove it", line)
     if not rows:
-        raise TraceError("is empty; export it again")
+        raise FileError("is empty; export it again")
     return rows, separator
 
 
 def _detect_separator(text: str, decimal: str | None) -> str | None:
     lines = list(islice(filter(str.strip, io.StringIO(text)), SAMPLE_ROWS))
+    for line, separator in product(lines, f"{_SEPARATORS} "):
+        if end_columns(line.split(separator)):
+            return separator
     comma_is_decimal = decimal == "," and not any('"' in line for line in lines)
     candidates = _SEPARATORS.removesuffix(",") if comma_is_decimal else _SEPARATORS
     scores = {separator: _data_lines(lines, separator, 1) for separator in candidates}
@@ -71,7 +76,7 @@ def _data_lines(lines: list[str], separator: str, values: int) -> int:
     rows = (row for line in lines if separator in line for row in _split(line, separator))
     try:
         return sum(len(row.values()) >= values for row in rows)
-    except TraceError:
+    except FileError:
         return 0
 
 
@@ -89,5 +94,5 @@ def _split(text: str, separator: str | None) -> list[Row]:
                 rows.append(Row(reader.line_num, cells))
                 require_room(len(rows) - SAMPLE_ROWS, 1)
     except csv.Error as error:
-        raise TraceError(f"not a table ({error}); close every quote", reader.line_num) from None
+        raise FileError(f"not a table ({error}); close every quote", reader.line_num) from None
     return rows

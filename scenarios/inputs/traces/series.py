@@ -7,6 +7,8 @@ from itertools import chain
 import numpy as np
 
 from emulator.links import Vector
+from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import (
     Cell,
     Kind,
@@ -17,12 +19,11 @@ from scenarios.inputs.traces.cells import (
     unproven_mark,
 )
 from scenarios.inputs.traces.headings import spelling
-from scenarios.inputs.traces.options import TraceOptions
 from scenarios.inputs.traces.rates import parse_rates
 from scenarios.inputs.traces.rows import Row
 from scenarios.inputs.traces.sheet import Sheet
 from scenarios.inputs.traces.times import parse_times
-from scenarios.inputs.traces.trace import TraceError, require_room
+from scenarios.inputs.traces.trace import require_room
 
 _SERIES_HEADINGS = {"series", "metric", "link", "interface", "instance", "path", "name"}
 
@@ -51,7 +52,7 @@ def read_series(
     require_room(len(sheet.rows), len(chosen))
     cells = {index: sheet.column(index) for index in chosen if index is not None}
     if both := set(clock).intersection(cells):
-        raise TraceError(
+        raise FileError(
             f"column {sheet.label(min(both))} holds the times; choose other columns, or set step"
         )
     stamps = _stamps(sheet, clock) if options.step_s is None else []
@@ -113,7 +114,7 @@ def _time_columns(sheet: Sheet, options: TraceOptions, notes: list[str]) -> list
     if moments or named or options.step_s is not None:
         return (moments or named)[:1]
     if len(sheet.headings) < 2 or _has_rate_unit(sheet, 0):
-        raise TraceError(
+        raise FileError(
             'has no column of times; set time_column, or the step between rows, like "5min"'
         )
     if sheet.headings[0].text:
@@ -141,7 +142,7 @@ def _rate_columns(sheet: Sheet, clock: list[int], options: TraceOptions) -> list
         numbers = [index for index in numbers if index or sheet.headings[0].text]
     found = sorted({*with_unit, *numbers}) if options.unit or not with_unit else with_unit
     if not found:
-        raise TraceError("has no column of rates; check the export, or set columns")
+        raise FileError("has no column of rates; check the export, or set columns")
     return found
 
 
@@ -163,9 +164,7 @@ def _one_column_per_series(
         return sheet, clock
     values = _rate_columns(sheet, clock, options)
     if len(values) > 1:
-        raise TraceError(
-            f"has several series and several values, {sheet.listing(values)}; keep one"
-        )
+        raise FileError(f"has several series and several values, {sheet.listing(values)}; keep one")
     require_room(distinct, len(names))
     place = {name: index for index, name in enumerate(names, 1)}
     rows: dict[str, Row] = {}
@@ -174,7 +173,7 @@ def _one_column_per_series(
             rows[stamp] = Row(line, [stamp] + [""] * len(names))
         cells, index = rows[stamp].cells, place[row.cell(labels[0])]
         if cells[index]:
-            raise TraceError(f"repeats the time {stamp!r} within a series; remove one row", line)
+            raise FileError(f"repeats the time {stamp!r} within a series; remove one row", line)
         cells[index] = row.cell(values[0])
     value = sheet.headings[values[0]]
     headings = [replace(value, text=name, name=name) for name in names]

@@ -7,10 +7,10 @@ from functools import cached_property
 from itertools import zip_longest
 
 from emulator.topology.network import listing
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import Cell, Kind, bps_in, is_gap, kind_of, seconds_in
 from scenarios.inputs.traces.headings import Heading, spelling
 from scenarios.inputs.traces.rows import SAMPLE_ROWS, Row
-from scenarios.inputs.traces.trace import TraceError
 
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|minimum|maximum):?",
@@ -58,9 +58,9 @@ class Sheet:
             )
         if len(found) > 1:
             numbers = " or ".join(str(index + 1) for index in found[:_MAX_LISTED])
-            raise TraceError(f"{len(found)} columns are called {choice!r}; write {numbers}")
+            raise FileError(f"{len(found)} columns are called {choice!r}; write {numbers}")
         if not found:
-            raise TraceError(f"has no column {choice!r}; use one of {self.listing([*everything])}")
+            raise FileError(f"has no column {choice!r}; use one of {self.listing([*everything])}")
         return found[0]
 
     def label(self, index: int) -> str:
@@ -74,14 +74,14 @@ def find_table(rows: list[Row]) -> Sheet:
     """The headings are the last row of text above the first typical row of data."""
     width = max(len(row.cells) for row in rows)
     if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
-        raise TraceError(
+        raise FileError(
             f"is above the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; export fewer "
             "columns or, for demand matrices, set source and target"
         )
     shapes = [row.values() for row in rows[:SAMPLE_ROWS]]
     counts = Counter(filter(None, shapes))
     if not counts:
-        raise TraceError("has no rows of numbers; check the export, or set separator")
+        raise FileError("has no rows of numbers; check the export, or set separator")
     typical = max(counts, key=lambda shape: (counts[shape], len(shape), shapes.index(shape)))
     above = reversed(range(shapes.index(typical)))
     top = next((index for index in above if _is_header(rows[index])), None)
@@ -93,7 +93,7 @@ def find_table(rows: list[Row]) -> Sheet:
     headings = _headings(rows[top], rows[top - 1] if top else None)
     for row in body:
         if any(kind_of(cell) is Kind.NUMBER for cell in row.cells[len(headings) :]):
-            raise TraceError(
+            raise FileError(
                 f"has {len(row.cells)} cells under the {len(headings)} on line {rows[top].line}; "
                 "give every column a heading, and quote numbers with commas or set decimal",
                 row.line,

@@ -4,10 +4,10 @@ import re
 from decimal import Decimal
 from itertools import pairwise
 
+from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.reading import FileError
 from scenarios.inputs.traces.cells import Cell, Kind, is_gap, kind_of, parse_number, seconds_in
 from scenarios.inputs.traces.dates import seconds_between
-from scenarios.inputs.traces.options import TraceOptions
-from scenarios.inputs.traces.trace import TraceError
 
 # Unix times from 1979 to 2128, in seconds, and spreadsheets' day numbers from 2000 to 2099.
 _EPOCH_S = (Decimal("3e8"), Decimal("5e9"))
@@ -23,7 +23,7 @@ def parse_times(
     """`unit_s` is the unit that the column's heading gives."""
     for line, text in cells:
         if is_gap(text):
-            raise TraceError("has no time; add it, or remove the row", line)
+            raise FileError("has no time; add it, or remove the row", line)
     pattern, first = options.time_format, cells[0][1]
     if pattern is None and unit_s is None and _COMPACT_DATE.fullmatch(first):
         pattern = _COMPACT_PATTERNS[len(first)]
@@ -38,7 +38,7 @@ def parse_times(
     for (line, text), (number, unit) in zip(cells, numbers, strict=True):
         scale = seconds_in(unit) if unit else unit_s
         if scale is None or number.adjusted() > 30:
-            raise TraceError(f"{text!r} is not a time; correct it, or set time_column", line)
+            raise FileError(f"{text!r} is not a time; correct it, or set time_column", line)
         times_s.append(number * scale)
     if unit_s == _DAY_S and numbers[0][0] >= _SERIAL_DAYS[0]:
         times_s = _round_serials(times_s)
@@ -55,7 +55,7 @@ def _bare_unit_s(
         if _EPOCH_S[0] <= first.scaleb(power) < _EPOCH_S[1]:
             return Decimal(1).scaleb(power)
     if _SERIAL_DAYS[0] <= first < _SERIAL_DAYS[1] or first >= 10**7:
-        raise TraceError(
+        raise FileError(
             f"the time {text!r} has no unit; set time_format to "
             '"s", "ms" or, for a spreadsheet\'s dates, "days"',
             line,

@@ -7,17 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from emulator.links import Vector
+from scenarios.inputs.reading import FileError
 
 MAX_TRACE_BYTES = 40_000_000
 MAX_ROWS = 500_000
 MAX_RATES = 1_000_000
-
-
-class TraceError(ValueError):
-    """A trace that cannot be used. The message names the place and the cure."""
-
-    def __init__(self, problem: str, line: int | None = None) -> None:
-        super().__init__(problem if line is None else f"line {line}: {problem}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +33,7 @@ class Trace:
 
 def require_room(rows: int, columns: int) -> None:
     if rows > MAX_ROWS or rows * columns > MAX_RATES:
-        raise TraceError(
+        raise FileError(
             f"is above the limit of {MAX_ROWS:,} rows or {MAX_RATES:,} rates; "
             "export a shorter time, a longer step or fewer columns"
         )

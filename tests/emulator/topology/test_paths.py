@@ -9,10 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator.topology import flows
-from emulator.topology.document import TopologyError
-from emulator.topology.geography import great_circle_km, place_among_neighbours
-from emulator.topology.network import Edge, Network, Node
+from emulator.topology.network import Edge, Network, Node, TopologyError
 from emulator.topology.paths import MissingCapacityError, disjoint_routes
+from scenarios.inputs.geography import great_circle_km, place_among_neighbours
 
 
 def network(*edges):

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 import scenarios
 from defender.config.errors import InputError
 from emulator.links import Link
-from emulator.topology.document import MAX_NODES, TopologyError
-from emulator.topology.formats import parse_topology
-from scenarios.inputs.attributes import Interpreter
+from scenarios.inputs.formats.document import MAX_NODES
+from scenarios.inputs.options import TopologyOptions
 from scenarios.inputs.topologies import find_paths
 from tests.support import ROOT, require
 
@@ -65,11 +64,13 @@ TEXTS = {
 }
 
 
-@pytest.fixture
-def paths_in(tmp_path):
+@pytest.fixture(scope="module")
+def paths_in(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("topologies")
+
     def find(text, source="Aarau", target="Zürich", encoding="utf-8", **options):
         (tmp_path / "net").write_bytes(text.encode(encoding))
-        return find_paths("net", source, target, Interpreter(**options), tmp_path)
+        return find_paths("net", source, target, TopologyOptions(**options), tmp_path)
 
     return find
 
@@ -87,7 +88,7 @@ def assert_is_the_small_graph(paths):
 def test_every_format_gives_the_same_paths(paths_in, form, encoding):
     paths = paths_in(TEXTS[form].replace("\n", "\r\n"), encoding=encoding)
     assert_is_the_small_graph(paths)
-    assert paths.notes == []
+    assert paths.reading.notes == []
 
 
 def test_xml_is_read_in_the_encoding_that_it_declares(paths_in):
@@ -98,7 +99,7 @@ def test_xml_is_read_in_the_encoding_that_it_declares(paths_in):
 def test_sndlib_without_a_unit_warns_and_offered_modules_are_no_capacity(paths_in):
     paths = paths_in(sndlib(meta=""))
     assert_is_the_small_graph(paths)
-    assert "read as Mbit/s" in paths.notes[0]
+    assert "read as Mbit/s" in paths.reading.notes[0]
     with pytest.raises(InputError, match=r"4 of 4 links have no capacity.*default_capacity"):
         paths_in(sndlib(module="addModule"))
 
@@ -113,7 +114,7 @@ def test_graphml_defaults_and_directions_apply(paths_in):
 
 
 def one_link(options=None, **attributes):
-    return find_paths(nx.Graph([(0, 1, attributes)]), "0", "1", Interpreter(**options or {}))
+    return find_paths(nx.Graph([(0, 1, attributes)]), "0", "1", TopologyOptions(**options or {}))
 
 
 @pytest.mark.parametrize(
@@ -123,15 +124,15 @@ def one_link(options=None, **attributes):
         ({"capacity": 1e9, "delay_s": 0}, {}, 1e9, 0, 1),
         ({"bw": 100, "delay_ms": 4}, {"capacity_unit": "Mbit/s"}, 1e8, 0.004, 0),
         ({"LinkSpeed": "155", "LinkSpeedUnits": "M", "dist": 400}, {}, 155e6, 0.002, 0),
-        ({"LinkLabel": "OC-192c"}, {"default_capacity_bps": 7, "default_delay_s": 2}, 7, 2, 0),
-        ({"capacity_bps": 5}, {"default_capacity_bps": 7}, 5, 0.001, 1),
+        ({"LinkLabel": "OC-192c"}, {"default_capacity": "7bps", "default_delay": "2s"}, 7, 2, 0),
+        ({"capacity_bps": 5}, {"default_capacity": "7bps"}, 5, 0.001, 1),
         ({"capacity_mbps": 5, "delay": 3}, {}, 5e6, 0.001, 2),
     ],
 )
 def test_attributes_give_capacity_and_delay(attributes, options, capacity_bps, delay_s, warnings):
     paths = one_link(options, **attributes)
     assert (paths.routes[0].capacity_bps, paths.routes[0].delay_s) == (capacity_bps, delay_s)
-    assert len(paths.notes) == warnings
+    assert len(paths.reading.notes) == warnings
 
 
 @pytest.mark.parametrize(
@@ -187,29 +188,31 @@ def test_a_bad_file_gets_a_message(paths_in, text, message):
 
 
 @given(st.sampled_from([*TEXTS.values()]), st.data())
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(text, data):
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(paths_in, text, data):
     start = data.draw(st.integers(0, len(text)))
     damage = data.draw(st.text('[]{}<>"-0e ', max_size=2))
     damaged = text[:start] + damage + text[start + data.draw(st.integers(0, 30)) :]
     try:
-        network = Interpreter().network(parse_topology(damaged))
-    except TopologyError:
+        network = paths_in(damaged).network
+    except InputError:
         return
     assert all(edge.delay_s >= 0 and (edge.capacity_bps or 1) > 0 for edge in network.edges)
 
 
 def test_topohub_names_carry_lengths_but_no_capacities(monkeypatch):
     require(find_spec("topohub"), "topohub is not installed")
-    paths = find_paths("sndlib/polska", "Gdansk", "Warsaw", Interpreter(1e9))
+    paths = find_paths(
+        "sndlib/polska", "Gdansk", "Warsaw", TopologyOptions(default_capacity="1Gbps")
+    )
     assert len(paths.routes) == 3
     assert paths.routes[0].delay_s == pytest.approx(274 / 200_000, rel=0.01)
     with pytest.raises(InputError, match="18 of 18 links have no capacity"):
-        find_paths("sndlib/polska", "Gdansk", "Warsaw", Interpreter())
+        find_paths("sndlib/polska", "Gdansk", "Warsaw", TopologyOptions())
     with pytest.raises(InputError, match="did you mean 'sndlib/polska'"):
-        find_paths("sndlib/polsk", "a", "b", Interpreter())
+        find_paths("sndlib/polsk", "a", "b", TopologyOptions())
     monkeypatch.setitem(sys.modules, "topohub", None)
     with pytest.raises(InputError, match="pip install topohub"):
-        find_paths("sndlib/polska", "a", "b", Interpreter())
+        find_paths("sndlib/polska", "a", "b", TopologyOptions())
 
 
 def backbone(file, source, target, rate, **keys):
@@ -251,8 +254,15 @@ def test_zoo_networks_give_the_same_paths_from_both_formats(
     for file in (ZOO / f"{name}.gml", ZOO / f"{name}.graphml"):
         if lacks_speeds:
             with pytest.raises(InputError, match="default_capacity"):
-                find_paths(file, source, target, Interpreter())
-        found.append(find_paths(file, source, target, Interpreter(lacks_speeds * 1e9 or None)))
+                find_paths(file, source, target, TopologyOptions())
+        found.append(
+            find_paths(
+                file,
+                source,
+                target,
+                TopologyOptions(default_capacity="1Gbps" if lacks_speeds else None),
+            )
+        )
     assert len(found[0].routes) == count
     assert found[0].routes == found[1].routes
 
@@ -261,7 +271,7 @@ def test_zoo_networks_give_the_same_paths_from_both_formats(
 @pytest.mark.parametrize("suffix", ["gml", "graphml"])
 def test_both_cerns_of_the_swiss_network_are_listed(suffix):
     with pytest.raises(InputError, match=r"'CERN#17' .*'CERN#34'"):
-        find_paths(ZOO / f"SwitchL3.{suffix}", "CERN", "CIXP", Interpreter())
+        find_paths(ZOO / f"SwitchL3.{suffix}", "CERN", "CIXP", TopologyOptions())
 
 
 @needs_zoo
@@ -272,7 +282,7 @@ def test_geant_runs_at_its_true_capacities():
 
 @needs_zoo
 def test_the_bundled_backbone_is_geant_at_a_hundredth_of_its_capacity():
-    routes = find_paths(ZOO / "Geant2009.gml", "DE", "DK", Interpreter()).routes
+    routes = find_paths(ZOO / "Geant2009.gml", "DE", "DK", TopologyOptions()).routes
     assert scenarios.load("backbone-tcp").links == tuple(
         Link(route.name, route.capacity_bps / 100, round(route.delay_s, 5)) for route in routes
     )

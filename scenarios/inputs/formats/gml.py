@@ -4,19 +4,20 @@ import html
 import re
 from typing import Any
 
-from emulator.topology.document import (
+from scenarios.inputs.formats.document import (
+    MAX_DEPTH,
     Document,
     EdgeRecord,
     NodeRecord,
-    TopologyError,
+    count_ahead,
     ends,
     lower_keys,
     required,
 )
-
-MAX_DEPTH = 32
+from scenarios.inputs.reading import FileError
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_PARTS = re.compile(r'#[^\n]*|"[^"]*"|\b(?:(node)|(edge))\s*\[', re.IGNORECASE)
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 
 Block = list[tuple[str, Any]]
@@ -36,7 +37,7 @@ def _blocks(text: str) -> Block:
             key = token.lower()
         elif key is None or token == "]" or (token == "[" and len(stack) > MAX_DEPTH):
             line = text.count("\n", 0, match.start()) + 1
-            raise TopologyError(
+            raise FileError(
                 f"line {line}: {token[:40]!r} is out of place in GML; "
                 "write a key and then its value, with text in straight quotes"
             )
@@ -49,7 +50,7 @@ def _blocks(text: str) -> Block:
             stack[-1].append((key, html.unescape(token.strip('"'))))
             key = None
     if key is not None or len(stack) > 1:
-        raise TopologyError("the GML ends before its last ']'; check that the file is complete")
+        raise FileError("the GML ends before its last ']'; check that the file is complete")
     return stack[0]
 
 
@@ -57,10 +58,11 @@ def _children(block: Block, name: str) -> list[Block]:
     return [value for key, value in block if key == name and isinstance(value, list)]
 
 
-def parse_gml(text: str) -> Document:
+def parse(text: str) -> Document:
+    count_ahead(_PARTS, text)
     graphs = _children(_blocks(text), "graph")
     if len(graphs) != 1:
-        raise TopologyError(f"holds {len(graphs)} graphs; keep exactly one")
+        raise FileError(f"holds {len(graphs)} graphs; keep exactly one")
     graph = graphs[0]
     directed = ("directed", "1") in graph
     nodes = [

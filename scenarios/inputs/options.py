@@ -1,4 +1,4 @@
-"""The keys that say how to read a trace."""
+"""The keys that say how to read an outside file, each needed only where the file leaves doubt."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -6,15 +6,36 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from defender.config.tables import MAX_LINKS, PositiveDuration, PositiveNumber, Table
+from defender.config.tables import (
+    MAX_LINKS,
+    Duration,
+    PositiveDuration,
+    PositiveNumber,
+    PositiveRate,
+    Table,
+)
+from defender.config.units import rate_unit_bps
 from scenarios.inputs.traces.cells import seconds_in
-from scenarios.inputs.units import RateUnit
 
 
 def _name_or_number(value: Any) -> str | int:
     if isinstance(value, str) or (type(value) is int and value >= 1):
         return value
     raise ValueError(f"{value!r} does not fit; give a name in quotes, or a number counted from 1")
+
+
+def _known_unit(unit: str) -> str:
+    if rate_unit_bps(unit) is None:
+        raise ValueError(f'{unit!r} is not a unit of rate; write it like "Mbit/s" or "B/s"')
+    return unit
+
+
+def _nodes(value: Any) -> int | str | tuple[str, ...]:
+    if isinstance(value, list | tuple) and len(set(map(str, value))) == len(value) > 1:
+        return tuple(map(str, value))
+    if isinstance(value, str | Path) or (type(value) is int and value > 1):
+        return value if isinstance(value, int) else str(value)
+    raise ValueError("does not fit; give their number, their different names, or a file of names")
 
 
 def _known_encoding(name: str) -> str:
@@ -39,6 +60,7 @@ def _known_zone(name: str) -> str:
     return name
 
 
+RateUnit = Annotated[str, AfterValidator(_known_unit)]
 Choice = Annotated[Any, PlainValidator(_name_or_number)]
 Choices = Annotated[
     tuple[Choice, ...],
@@ -47,11 +69,20 @@ Choices = Annotated[
 ]
 
 
-class TraceOptions(Table):
-    """Every key but `file` is needed only where the file does not settle the question."""
+class TableOptions(Table):
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
-    file: Path
-    columns: Choices | None = None
+
+class TopologyOptions(TableOptions):
+    default_capacity_bps: PositiveRate | None = Field(default=None, alias="default_capacity")
+    default_delay_s: Duration | None = Field(default=None, alias="default_delay")
+    capacity_unit: RateUnit | None = None
+    directed: bool | None = None
+
+
+class DemandOptions(TableOptions):
     unit: RateUnit | None = None
     scale: PositiveNumber = 1.0
     speed: PositiveNumber = 1.0
@@ -60,8 +91,12 @@ class TraceOptions(Table):
     time_column: Choice | None = None
     time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
-    separator: Literal[",", ";", "\t", "|", " "] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    nodes: Annotated[Any, AfterValidator(_nodes)] = None
+    both_ways: bool | None = None
+
+
+class TraceOptions(DemandOptions):
+    file: Path
+    columns: Choices | None = None
     source: Choices | None = None
     target: Choices | None = None

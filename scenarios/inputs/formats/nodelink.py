@@ -1,41 +1,36 @@
 """networkx graphs, and the node-link JSON that networkx, topohub and D3 write."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
-from emulator.topology.document import (
+from scenarios.inputs.formats.document import (
+    DemandRecord,
     Document,
     EdgeRecord,
     NodeRecord,
-    TopologyError,
     ends,
     lower_keys,
     require_within_limits,
     required,
 )
-
-
-def parse_json(text: str) -> Document:
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise TopologyError(f"not valid JSON: {error}; check that the file is complete") from None
-    return from_node_link(data)
+from scenarios.inputs.formats.syntax import load_json
+from scenarios.inputs.reading import FileError
 
 
 def _objects(data: object, *keys: str) -> list[dict[str, Any]]:
     found = [data[key] for key in keys if key in data] if isinstance(data, Mapping) else []
     items = found[0] if found else None
     if not isinstance(items, list) or not all(isinstance(item, Mapping) for item in items):
-        raise TopologyError(
+        raise FileError(
             f"has no list of objects called {' or '.join(map(repr, keys))}; "
             "write it with networkx.node_link_data"
         )
+    require_within_limits(**{keys[0]: len(items)})
     return [lower_keys(item.items()) for item in items]
 
 
-def from_node_link(data: Any) -> Document:
+def parse(text: str) -> Document:
+    data = load_json(text)
     listed = _objects(data, "nodes")
     if not any("id" in node for node in listed):
         # D3 refers to nodes without ids by their place in the list.
@@ -49,7 +44,18 @@ def from_node_link(data: Any) -> Document:
         EdgeRecord(*ends(edge, f"edge {number}"), directed, edge)
         for number, edge in enumerate(_objects(data, "edges", "links"), 1)
     ]
-    return Document(nodes, edges)
+    return Document(nodes, edges, _demands(data.get("graph")))
+
+
+def _demands(graph: object) -> list[DemandRecord]:
+    """topohub keeps them as {source: {target: rate}}."""
+    sources = graph.get("demands") if isinstance(graph, Mapping) else None
+    return [
+        DemandRecord(source, target, str(rate))
+        for source, targets in (sources.items() if isinstance(sources, Mapping) else ())
+        if isinstance(targets, Mapping)
+        for target, rate in targets.items()
+    ]
 
 
 def from_networkx(graph: Any) -> Document:
