@@ -1,1 +1,1 @@
-"""The built-in attackers, one module each."""
+"""The built-in attackers, and the parts from which `composed` builds most of them."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emulator.links import Vector
+from emulator.links import Mask, Vector
 from emulator.traffic import Flood
 
 
@@ -15,8 +15,9 @@ class Botnet:
         self._bot_rate_bps = bot_rate_bps
         self._order = (b"", math.inf)
 
-    def send(self, rates_bps: Vector, until_s: float = math.inf) -> Flood:
+    def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
         """Return the flood: the same object as last time if nothing has changed."""
+        rates_bps = rates_bps * up
         order = (rates_bps.tobytes(), until_s)
         if order != self._order:
             self._order = order

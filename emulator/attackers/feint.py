@@ -1,13 +1,15 @@
-"""The attacker that feigns a preference, and strikes once the defender relies on it."""
+"""The choice that feigns a preference, and strikes once the defender relies on it."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from emulator.attackers.bots import Botnet
+from emulator.attackers.best_response import BestResponse, destroyed_bps
+from emulator.attackers.composed import Goal
 from emulator.attackers.interface import Sight, Target
 from emulator.attackers.timing import reached
-from emulator.game.response import Responder, Weights, checked_weights, fill_in_order
+from emulator.game.response import fill_in_order
 from emulator.links import Vector
-from emulator.traffic import Flood
 
 FEIGN_S = 10.0
 STRIKE_S = 3.0
@@ -28,51 +30,40 @@ class Feint:
     """
 
     def __init__(
-        self,
-        target: Target,
-        rng: np.random.Generator,
-        *,
-        budget_bps: float,
-        weights: Weights = None,
-        reaction_s: float = 0.0,
-        feign_s: float = FEIGN_S,
-        strike_s: float = STRIKE_S,
-        bot_rate_bps: float | None = None,
+        self, target: Target, rng: np.random.Generator, feign_s: float, strike_s: float
     ) -> None:
-        self.reaction_s = reaction_s
-        self._law, self._rng, self._budget_bps = target.law, rng, budget_bps
+        self._law, self._rng = target.law, rng
         self._feign_s, self._strike_s = feign_s, strike_s
-        self._weights = checked_weights(weights, len(target.links))
-        self._sincere = Responder(target.law, budget_bps, weights)
-        self._botnet = Botnet(bot_rate_bps)
-        self._feigned = self._draw_bait()
-        self._conditions = b""
+        self._sincere, self._feigning = BestResponse(target.law), BestResponse(target.law)
+        self._goal: Goal | None = None
         self._begin(target.start_s, striking=False)
 
-    def respond(self, sight: Sight) -> Flood:
-        strike_bps = self._sincere.flood_bps(sight.traffic_bps, sight.up)
-        exposure = self._exposure(sight, strike_bps)
+    def __call__(self, sight: Sight, goal: Goal) -> Vector:
+        if goal is not self._goal:
+            bait = self._feigned.weights if self._goal else self._draw_bait(goal)
+            self._goal, self._conditions = goal, b""
+            self._feigned: Goal = Goal(goal.budget_bps, bait)
+        strike_bps = self._sincere(sight, goal)
+        exposure = self._exposure(sight, goal, strike_bps)
         if self._striking:
             if exposure <= TRUSTING and reached(sight.time_s, self._since_s + self._strike_s):
                 self._begin(sight.time_s, striking=False)
         elif self._ripe(sight.time_s, exposure):
             if exposure <= TRUSTING:
-                self._feigned = self._draw_bait()
+                self._feigned = Goal(goal.budget_bps, self._draw_bait(goal))
             self._begin(sight.time_s, striking=True)
-        if self._striking:
-            return self._botnet.send(strike_bps)
-        return self._botnet.send(self._feigned.flood_bps(sight.traffic_bps, sight.up))
+        return strike_bps if self._striking else self._feigning(sight, self._feigned)
 
     def _begin(self, time_s: float, *, striking: bool) -> None:
         self._striking, self._since_s = striking, time_s
         self._peak, self._peak_s = 0.0, time_s
 
-    def _draw_bait(self) -> Responder:
+    def _draw_bait(self, goal: Goal) -> Vector:
         sizes = self._law.capacity_bps - self._law.floor_bps
         priority = self._rng.random(len(sizes))
-        bait = fill_in_order(self._budget_bps, sizes, priority) > 1e-9 * sizes
+        bait = fill_in_order(goal.budget_bps, sizes, priority) > 1e-9 * sizes
         bait[priority.argmin()] = False
-        return Responder(self._law, self._budget_bps, np.where(bait, 1.0, FEIGNED_INDIFFERENCE))
+        return np.where(bait, 1.0, FEIGNED_INDIFFERENCE)
 
     def _ripe(self, time_s: float, exposure: float) -> bool:
         if exposure > self._peak * STILL_RISING:
@@ -80,16 +71,14 @@ class Feint:
         settled = reached(time_s, self._peak_s + PATIENCE * self._feign_s)
         return (exposure > TRUSTING and settled) or reached(time_s, self._since_s + self._feign_s)
 
-    def _exposure(self, sight: Sight, strike_bps: Vector) -> float:
+    def _exposure(self, sight: Sight, goal: Goal, strike_bps: Vector) -> float:
         demand_bps, usable = sight.traffic_bps.sum(), self._law.capacity_bps * sight.up
         if demand_bps == 0 or not sight.up.any():
             return 0.0
         conditions = np.float32(demand_bps).tobytes() + sight.up.tobytes()
         if conditions != self._conditions:
             self._conditions, spread = conditions, usable * (demand_bps / usable.sum())
-            self._wary_harm = self._harm(spread, self._sincere.flood_bps(spread, sight.up))
-        return self._harm(sight.traffic_bps, strike_bps) / max(self._wary_harm, 1e-6 * demand_bps)
-
-    def _harm(self, traffic_bps: Vector, flood_bps: Vector) -> float:
-        carried = np.minimum(traffic_bps, self._law.capacity_bps)
-        return float((carried - self._law.delivered_bps(traffic_bps, flood_bps)) @ self._weights)
+            flood_bps = self._sincere(replace(sight, traffic_bps=spread), goal)
+            self._wary_harm = float(destroyed_bps(self._law, spread, flood_bps) @ goal.weights)
+        harm = float(destroyed_bps(self._law, sight.traffic_bps, strike_bps) @ goal.weights)
+        return harm / max(self._wary_harm, 1e-6 * demand_bps)

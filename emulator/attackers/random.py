@@ -1,42 +1,23 @@
-"""The attacker that cannot be predicted."""
-
-import math
+"""The choice that cannot be predicted."""
 
 import numpy as np
 
-from emulator.attackers.bots import Botnet
-from emulator.attackers.interface import Sight, Target
-from emulator.attackers.timing import period_start_s, reached
+from emulator.attackers.composed import Goal
+from emulator.attackers.interface import Sight
 from emulator.game.response import fill_in_order
-from emulator.traffic import Flood
+from emulator.links import LossLaw, Vector
 
 
-class Random:
-    """Floods links to capacity in a random order until its budget is spent, whatever the split.
+class RandomOrder:
+    """Floods links to capacity in a random order until its budget is spent, whatever the split."""
 
-    It draws a new order every `period_s`, or at every look without one.
-    """
+    def __init__(self, law: LossLaw, rng: np.random.Generator) -> None:
+        self._capacity_bps, self._rng = law.capacity_bps, rng
 
-    def __init__(
-        self,
-        target: Target,
-        rng: np.random.Generator,
-        *,
-        budget_bps: float,
-        period_s: float | None = None,
-        bot_rate_bps: float | None = None,
-    ) -> None:
-        self._target, self._rng = target, rng
-        self._budget_bps, self._period_s = budget_bps, period_s
-        self._botnet = Botnet(bot_rate_bps)
-        self._next_draw_s = -math.inf
+    def __call__(self, sight: Sight, goal: Goal) -> Vector:
+        self._priority = self._rng.random(len(sight.up))
+        return self.between_aims(sight, goal)
 
-    def respond(self, sight: Sight) -> Flood:
-        if reached(sight.time_s, self._next_draw_s):
-            self._priority = self._rng.random(len(sight.up))
-            if self._period_s:
-                began_s = period_start_s(sight.time_s, self._target.start_s, self._period_s)
-                self._next_draw_s = began_s + self._period_s
-        room_bps = self._target.law.capacity_bps * sight.up
-        rates_bps = fill_in_order(self._budget_bps, room_bps, self._priority)
-        return self._botnet.send(rates_bps, self._next_draw_s if self._period_s else math.inf)
+    def between_aims(self, sight: Sight, goal: Goal) -> Vector:
+        """Keep the order, so that the flood of a link that fails goes to the next."""
+        return fill_in_order(goal.budget_bps, self._capacity_bps * sight.up, self._priority)

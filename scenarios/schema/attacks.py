@@ -1,15 +1,13 @@
 """The kinds of `[[attacks]]` table."""
 
 import math
-from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, SerializeAsAny, model_validator
+from pydantic import Field, SerializeAsAny, model_validator
 
 from defender.config.tables import (
     Count,
-    Duration,
     FieldError,
     Fraction,
     Number,
@@ -19,36 +17,36 @@ from defender.config.tables import (
     by_kind,
     require_one_per_link,
 )
-from defender.config.units import rate_text
-from emulator.attackers import feint, pulsing
-from emulator.attackers.best_response import BestResponse
+from emulator.attackers import bandit, feint
+from emulator.attackers.best_response import BestResponse, ClearGain
+from emulator.attackers.composed import Chooser
 from emulator.attackers.constant import Constant
 from emulator.attackers.interface import Attacker, Target
-from emulator.attackers.random import Random
+from emulator.attackers.random import RandomOrder
+from emulator.attackers.team import Team
 from emulator.links import LossLaw
 from emulator.traffic import Congestion, Flood
+from scenarios.schema.attack_parts import AimedAttack, BudgetedAttack, Period
 from scenarios.schema.phase import MAX_FLOWS, AttackTable, PacketBytes
 
-KINDS = {
-    "none": "scenarios.schema.attacks:NoAttack",
-    "constant": "scenarios.schema.attacks:ConstantAttack",
+MAX_ATTACKERS = 16
+
+BUDGETED_KINDS = {
     "best-response": "scenarios.schema.attacks:BestResponseAttack",
     "random": "scenarios.schema.attacks:RandomAttack",
     "pulsing": "scenarios.schema.attacks:PulsingAttack",
     "feint": "scenarios.schema.attacks:FeintAttack",
+    "bandit": "scenarios.schema.attacks:BanditAttack",
+}
+KINDS = {
+    "none": "scenarios.schema.attacks:NoAttack",
+    "constant": "scenarios.schema.attacks:ConstantAttack",
+    **BUDGETED_KINDS,
+    "several": "scenarios.schema.attacks:SeveralAttack",
     "trace": "scenarios.schema.traces:TraceAttack",
 }
 
 AnyAttack = Annotated[SerializeAsAny[AttackTable], by_kind(KINDS)]
-
-
-def _long_enough(period_s: float) -> float:
-    if period_s < 1e-3:
-        raise ValueError("is below the limit; give at least 1ms")
-    return period_s
-
-
-Period = Annotated[Duration, AfterValidator(_long_enough)]
 
 
 class NoAttack(AttackTable):
@@ -103,74 +101,89 @@ class ConstantAttack(AttackTable):
         return optimum_against(law, demand_bps, np.array(self.rates_bps)).goodput_bps
 
 
-class BudgetedAttack(AttackTable):
-    """An attack that chooses where to spend a budget. Its fields are its attacker's keywords."""
-
-    attacker: ClassVar[Callable[..., Attacker]]
-
-    budget_bps: Rate = Field(alias="budget")
-    bot_rate_bps: PositiveRate | None = Field(default=None, alias="bot_rate")
-
-    @model_validator(mode="after")
-    def _check_bots(self) -> Self:
-        bots = self.budget_bps / self.bot_rate_bps if self.bot_rate_bps else 0
-        if 0 < bots < 1:
-            raise FieldError(("bot_rate",), "is above the budget, which buys no bot; lower it")
-        if bots > MAX_FLOWS:
-            raise FieldError(
-                ("bot_rate",),
-                f"makes more than the limit of {MAX_FLOWS:,} bots; "
-                f"give at least {rate_text(self.budget_bps / MAX_FLOWS)}",
-            )
-        return self
-
-    def build(self, target: Target, rng: np.random.Generator) -> Attacker:
-        keywords = {name: value for name, value in self if name not in AttackTable.model_fields}
-        return type(self).attacker(target, rng, **keywords)
-
-    def peak_bps(self) -> float:
-        return self.budget_bps
-
-
 class RandomAttack(BudgetedAttack):
-    attacker = Random
-
-    period_s: Period | None = Field(default=None, alias="period")
-
-
-class AimedAttack(BudgetedAttack):
-    """An attack that looks at the split."""
-
-    weights: tuple[Number, ...] | None = None
-    reaction_s: Duration = Field(default=0.0, alias="reaction")
-
-    def check(self, links: int) -> None:
-        require_one_per_link("weights", self.weights, links)
+    def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
+        return RandomOrder(target.law, rng)
 
 
 class BestResponseAttack(AimedAttack):
-    attacker = BestResponse
+    margin: Number | None = None
 
-    noise: Fraction = 0.0
+    def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
+        return ClearGain(target.law, self.margin) if self.margin else BestResponse(target.law)
 
     def optimum_bps(self, law: LossLaw, demand_bps: float) -> float | None:
         from emulator.game.optimum import optimum
 
-        if self.reaction_s or self.noise or self.bot_rate_bps:
+        exact = {"start_s", "kind", "budget_bps", "weights"}
+        if self.duty == 0 or any(value for name, value in self if name not in exact):
             return None
         best = optimum(law, demand_bps, self.budget_bps, self.weights)
         return None if best is None else best.goodput_bps
 
 
-class PulsingAttack(AimedAttack):
-    attacker = pulsing.Pulsing
-
-    period_s: Period = Field(default=pulsing.PERIOD_S, alias="period")
-    duty: Fraction = pulsing.DUTY
+class PulsingAttack(BestResponseAttack):
+    period_s: Period = Field(default=2.0, alias="period")
+    duty: Fraction = 0.5
 
 
 class FeintAttack(AimedAttack):
-    attacker = feint.Feint
-
     feign_s: PositiveDuration = Field(default=feint.FEIGN_S, alias="feign")
     strike_s: PositiveDuration = Field(default=feint.STRIKE_S, alias="strike")
+
+    def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
+        return feint.Feint(target, rng, self.feign_s, self.strike_s)
+
+
+class BanditAttack(AimedAttack):
+    explore: Fraction = bandit.EXPLORE
+    learning_rate: Fraction = Field(default=bandit.LEARNING_RATE, gt=0)
+
+    def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
+        return bandit.Bandit(target.law, rng, self.explore, self.learning_rate)
+
+
+class SeveralAttack(AttackTable):
+    attackers: tuple[Annotated[SerializeAsAny[BudgetedAttack], by_kind(BUDGETED_KINDS)], ...]
+
+    @property
+    def budget_bps(self) -> float:
+        return sum(member.budget_bps for member in self.attackers)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 0 < len(self.attackers) <= MAX_ATTACKERS:
+            raise FieldError(
+                ("attackers",), f"give from 1 to {MAX_ATTACKERS} [[attacks.attackers]] tables"
+            )
+        bots = [member for member in self.attackers if member.bot_rate_bps]
+        for index, member in enumerate(self.attackers):
+            if member.start_s:
+                raise FieldError(
+                    ("attackers", index, "start"), "belongs to the whole attack; move it there"
+                )
+            if member.bot_rate_bps and member.bot_rate_bps != bots[0].bot_rate_bps:
+                raise FieldError(
+                    ("attackers", index, "bot_rate"), "differs from another's; give all the same"
+                )
+        if (
+            sum(member.budget_bps / (member.bot_rate_bps or math.inf) for member in bots)
+            > MAX_FLOWS
+        ):
+            raise FieldError(
+                ("attackers",), f"have more than the limit of {MAX_FLOWS:,} bots; raise bot_rate"
+            )
+        return self
+
+    def check(self, links: int) -> None:
+        for index, member in enumerate(self.attackers):
+            try:
+                member.check(links)
+            except FieldError as error:
+                raise FieldError(("attackers", index, *error.place), str(error)) from None
+
+    def build(self, target: Target, rng: np.random.Generator) -> Attacker:
+        return Team([member.build(target, rng.spawn(1)[0]) for member in self.attackers])
+
+    def peak_bps(self) -> float:
+        return self.budget_bps

@@ -3,23 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from emulator.attackers.best_response import BestResponse
-from emulator.attackers.feint import Feint
-from emulator.attackers.interface import Sight, Target
-from emulator.attackers.pulsing import Pulsing
-from emulator.attackers.random import Random
-from emulator.links import Link, LossLaw
+from emulator import Sight
+from tests.emulator.attackers.support import build, sight
 
-KINDS = [BestResponse, Random, Pulsing, Feint]
-
-
-def build(kind, capacities=(1, 1), queue="flood-first", start_s=0.0, seed=1, **settings):
-    links = tuple(Link("link", capacity, queue=queue) for capacity in capacities)
-    return kind(Target(links, LossLaw.of(links), start_s), np.random.default_rng(seed), **settings)
-
-
-def sight(traffic, time_s=0.0, up=None):
-    return Sight(time_s, np.array(traffic, float), np.array(up or [True] * len(traffic)))
+KINDS = ["best-response", "random", "pulsing", "feint", "bandit"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -49,7 +36,7 @@ def test_bots_spend_the_budget_as_tcp_flows_on_the_links_that_udp_would_hit(kind
 
 
 def test_the_best_response_follows_the_split_and_keeps_its_flood_while_the_choice_stands():
-    attacker = build(BestResponse, budget_bps=1, weights=[1, 1 / 3])
+    attacker = build("best-response", budget_bps=1, weights=[1, 1 / 3])
     flood = attacker.respond(sight([0.3, 0.7]))
     assert flood.rates_bps.tolist() == [1, 0]
     assert attacker.respond(sight([0.25, 0.75])) is flood
@@ -58,14 +45,14 @@ def test_the_best_response_follows_the_split_and_keeps_its_flood_while_the_choic
 
 
 def test_noise_misleads_as_often_as_a_gaussian_error_should():
-    attacker = build(BestResponse, budget_bps=1, noise=0.1)
+    attacker = build("best-response", budget_bps=1, noise=0.1)
     # The gap of 0.1 is two standard deviations of the difference, 0.1 * hypot(0.4, 0.3).
     wrong = [attacker.respond(sight([0.4, 0.3])).rates_bps[1] for _ in range(10_000)]
     assert np.mean(wrong) == pytest.approx(0.0228, abs=0.005)
 
 
 def test_the_random_attacker_hits_every_link_alike_and_without_memory():
-    attacker = build(Random, [1] * 4, budget_bps=1.5)
+    attacker = build("random", [1] * 4, budget_bps=1.5)
     seen = [sight([1, 0, 0, 0], time_s) for time_s in range(4000)]
     rates = np.array([attacker.respond(each).rates_bps for each in seen])
     assert (np.sort(rates) == [0, 0, 0.5, 1]).all()
@@ -74,14 +61,14 @@ def test_the_random_attacker_hits_every_link_alike_and_without_memory():
 
 
 def test_the_random_attacker_holds_its_choice_for_a_period():
-    attacker = build(Random, [1] * 64, start_s=0.7, budget_bps=32, period_s=0.3)
+    attacker = build("random", [1] * 64, start_s=0.7, budget_bps=32, period_s=0.3)
     floods = [attacker.respond(sight([0.5] * 64, 0.7 + 0.1 * step)) for step in range(300)]
     assert [len(list(same)) for _, same in itertools.groupby(floods)] == [3] * 100
 
 
 @pytest.mark.parametrize("start_s", [0, 0.7, 1e6 + 0.1])
 def test_pulses_keep_time_between_samples(start_s):
-    attacker = build(Pulsing, start_s=start_s, budget_bps=1, period_s=0.07, duty=0.3)
+    attacker = build("pulsing", start_s=start_s, budget_bps=1, period_s=0.07, duty=0.3)
     time_s = start_s
     for pulse, on in itertools.product(range(500), [1, 0]):
         flood = attacker.respond(sight([0.5, 0.5], time_s))
@@ -92,7 +79,7 @@ def test_pulses_keep_time_between_samples(start_s):
 
 @pytest.mark.parametrize(("duty", "later"), [(0.5, [0, 0]), (1, [1, 0])])
 def test_a_pulse_is_aimed_only_when_it_starts(duty, later):
-    attacker = build(Pulsing, budget_bps=1, duty=duty)
+    attacker = build("pulsing", budget_bps=1, duty=duty)
     assert attacker.respond(sight([0.9, 0.1], 0.0)).rates_bps.tolist() == [1, 0]
     assert attacker.respond(sight([0.1, 0.9], 0.5)).rates_bps.tolist() == [1, 0]
     assert attacker.respond(sight([0.1, 0.9], 1.5)).rates_bps.tolist() == later
@@ -100,7 +87,7 @@ def test_a_pulse_is_aimed_only_when_it_starts(duty, later):
 
 
 def goodput_against_feint(defend, seed):
-    attacker = build(Feint, [1] * 4, seed=seed, budget_bps=2)
+    attacker = build("feint", [1] * 4, seed=seed, budget_bps=2)
     floods, goodput = [], []
     for step in range(600):
         traffic = defend(floods)
@@ -124,7 +111,7 @@ def test_the_feint_gains_nothing_from_a_defender_that_never_trusts():
 
 
 def test_the_feint_lays_the_same_bait_again_once_the_defender_has_retreated():
-    attacker = build(Feint, budget_bps=1, feign_s=5, strike_s=1)
+    attacker = build("feint", budget_bps=1, feign_s=5, strike_s=1)
     bait = attacker.respond(sight([0.5, 0.5])).rates_bps
     trusting, wary = 0.75 - 0.5 * bait, [0.5, 0.5]
     script = [(1, trusting, bait), (2, trusting, 1 - bait), (3, wary, bait), (4, trusting, bait)]
