@@ -12,6 +12,7 @@ KINDS = {
     "adaptive": "defender.policies.adaptive:Settings",
     "paper": "defender.policies.paper:Settings",
     "reactive": "defender.policies.reactive:Settings",
+    "spare-room": "defender.policies.spare_room:Settings",
     "ecmp": "defender.policies.fixed:Ecmp",
     "wcmp": "defender.policies.fixed:Wcmp",
     "static": "defender.policies.fixed:Static",

@@ -1,0 +1,1 @@
+"""The search for the attacker against which a defender does worst."""
