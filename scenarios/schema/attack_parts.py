@@ -25,7 +25,7 @@ from emulator.attackers.looks import Average, Jitter, Noise
 from emulator.attackers.moves import Pulses, Ramp
 from emulator.attackers.timing import Irregular, Regular, Schedule
 from emulator.game.response import checked_weights
-from scenarios.schema.phase import MAX_FLOWS, AttackTable
+from scenarios.schema.phase import MAX_FLOWS, AttackTable, PerLink
 
 SWING_PERIOD_S = 20.0
 
@@ -136,7 +136,7 @@ class BudgetedAttack(AttackTable):
 class AimedAttack(BudgetedAttack):
     """An attack that looks at the traffic."""
 
-    weights: tuple[Number, ...] | None = None
+    weights: PerLink[Number] | None = None
     reaction_s: Duration = Field(default=0.0, alias="reaction")
     jitter_s: Duration | None = Field(default=None, alias="jitter")
     noise: Fraction | None = None

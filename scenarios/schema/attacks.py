@@ -1,6 +1,7 @@
 """The kinds of `[[attacks]]` table."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ from emulator.attackers.team import Team
 from emulator.links import LossLaw
 from emulator.traffic import Congestion, Flood
 from scenarios.schema.attack_parts import AimedAttack, BudgetedAttack, Period
-from scenarios.schema.phase import MAX_FLOWS, AttackTable, PacketBytes
+from scenarios.schema.phase import MAX_FLOWS, AttackTable, PacketBytes, PerLink, placed
 
 MAX_ATTACKERS = 16
 
@@ -58,10 +59,10 @@ class NoAttack(AttackTable):
 
 
 class ConstantAttack(AttackTable):
-    rates_bps: tuple[Rate, ...] | None = Field(default=None, alias="rates")
+    rates_bps: PerLink[Rate] | None = Field(default=None, alias="rates")
     arrivals: Literal["poisson", "cbr"] = "poisson"
     packet_bytes: PacketBytes = Field(default=1500, alias="packet_size")
-    tcp_flows: tuple[Count, ...] | None = None
+    tcp_flows: PerLink[Count] | None = None
     bot_rate_bps: PositiveRate | None = Field(default=None, alias="bot_rate")
     congestion: Congestion = "newreno"
 
@@ -107,6 +108,7 @@ class RandomAttack(BudgetedAttack):
 
 
 class BestResponseAttack(AimedAttack):
+    noise: Fraction = 0.0
     margin: Number | None = None
 
     def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
@@ -175,12 +177,8 @@ class SeveralAttack(AttackTable):
             )
         return self
 
-    def check(self, links: int) -> None:
-        for index, member in enumerate(self.attackers):
-            try:
-                member.check(links)
-            except FieldError as error:
-                raise FieldError(("attackers", index, *error.place), str(error)) from None
+    def on_links(self, names: Sequence[str]) -> Self:
+        return self.model_copy(update={"attackers": placed("attackers", self.attackers, names)})
 
     def build(self, target: Target, rng: np.random.Generator) -> Attacker:
         return Team([member.build(target, rng.spawn(1)[0]) for member in self.attackers])

@@ -19,7 +19,7 @@ from emulator.links import Link
 from scenarios.schema.attacks import AnyAttack, NoAttack
 from scenarios.schema.expectations import Expectations
 from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTable
-from scenarios.schema.phase import AttackTable
+from scenarios.schema.phase import AttackTable, placed
 from scenarios.schema.telemetry import TelemetryTable
 from scenarios.schema.topology import TopologyTable
 from scenarios.schema.traffic import AnyTraffic, DemandTable
@@ -140,10 +140,10 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_links()
+        names = [link.name for link in self.links]
+        vars(self)["attacks"] = placed("attacks", self.attacks, names)  # the table is frozen
         self._check_size()
         self._check_times()
-        for index, attack in enumerate(self.attacks):
-            _within(("attacks", index), attack.check, len(self.links))
         _within(("defender",), self.defender.check, len(self.links))
         self._check_references()
         return self

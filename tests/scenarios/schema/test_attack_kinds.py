@@ -4,8 +4,9 @@ import pytest
 import scenarios
 from defender.config.errors import InputError
 from emulator.links import LossLaw
+from scenarios.schema.files import write_resolved
 
-BUDGETED = ["best-response", "random", "pulsing", "feint"]
+BUDGETED = ["best-response", "random", "pulsing", "feint", "bandit"]
 
 
 def scenario(attack):
@@ -21,6 +22,10 @@ def scenario(attack):
 
 def budgeted(kind, **keys):
     return {"kind": kind, "budget": "10Mbit/s", **keys}
+
+
+def several(*members):
+    return {"kind": "several", "attackers": members}
 
 
 @pytest.mark.parametrize(
@@ -53,6 +58,12 @@ def test_an_equal_split_loses_one_link_while_the_flood_is_on(attack, goodput_bps
         (budgeted("best-response", noise=0.1), None),
         (budgeted("best-response", bot_rate="1Mbit/s"), None),
         (budgeted("feint"), None),
+        (budgeted("pulsing"), None),
+        (budgeted("best-response", weights={"link1": 3, "link2": 1}), 7.5e6),
+        *[
+            (budgeted("best-response", **{key: value}), None)
+            for key, value in {"margin": 0.1, "ramp": "1s", "drift": 0.1, "swing": 0.5}.items()
+        ],
     ],
     ids=str,
 )
@@ -72,9 +83,33 @@ def test_an_optimum_is_given_only_for_the_games_that_are_solved(attack, optimum_
         (budgeted("pulsing", duty=50), "duty: 50 does not fit"),
         (budgeted("random", bot_rate="1bit/s"), "bot_rate: .* give at least 100bit/s"),
         (budgeted("random", bot_rate="1Gbit/s"), "bot_rate: is above the budget"),
+        (budgeted("random", duty=0.5), "duty: does nothing by itself; add period or pulse_period"),
+        (budgeted("feint", irregular=True), "irregular: does nothing by itself; add period"),
+        (budgeted("bandit", pulse_period="1s"), "pulse_period: .* add duty"),
+        (budgeted("bandit", swing_period="1s"), "swing_period: .* add swing"),
+        (budgeted("feint", weights={"lnk-1": 1}), "weights: no link is named 'lnk-1'; .*link1"),
+        ({"kind": "constant", "rates": {"link2": 5}}, "rates.link2: 5 has no unit"),
+        (several(), "attackers: give from 1 to 16"),
+        (several({"kind": "none"}), r"attackers\[0\].kind: 'none' is unknown"),
+        (several(budgeted("feint", weights=[1])), r"attackers\[0\].weights: .* for 2 links"),
+        (several(budgeted("feint", start="1s")), r"attackers\[0\].start: belongs to the whole"),
+        (
+            several(budgeted("random", bot_rate="1Mbit/s"), budgeted("feint", bot_rate="2Mbit/s")),
+            r"attackers\[1\].bot_rate: differs",
+        ),
     ],
     ids=str,
 )
 def test_a_bad_attack_is_refused_with_its_place(attack, message):
     with pytest.raises(InputError, match=rf"attacks\[0\]\.{message}"):
         scenarios.load(scenario(attack))
+
+
+def test_links_may_be_given_by_name_and_the_stored_scenario_repeats_the_run(tmp_path):
+    by_name = scenario({"kind": "constant", "rates": {"link2": "8Mbit/s"}})
+    member = budgeted("best-response", weights={"link1": 1}, ramp="1s")
+    by_name["attacks"].append(several(member) | {"start": "2s"})
+    write_resolved(scenarios.load(by_name), tmp_path / "stored.toml")
+    for source in (by_name, tmp_path / "stored.toml"):
+        sent = scenarios.run(source).samples["attack_sent_bps"]
+        assert sent == pytest.approx(np.repeat([[0, 8e6], [10e6, 0]], 20, axis=0))
