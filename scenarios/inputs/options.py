@@ -1,10 +1,10 @@
 """The keys that say how to read an outside file, each needed only where the file leaves doubt."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr
 
 from defender.config.tables import (
     MAX_LINKS,
@@ -15,7 +15,7 @@ from defender.config.tables import (
     Table,
 )
 from defender.config.units import rate_unit_bps
-from scenarios.inputs.traces.cells import seconds_in
+from scenarios.inputs.tables.cells import seconds_in
 
 
 def _name_or_number(value: Any) -> str | int:
@@ -30,12 +30,20 @@ def _known_unit(unit: str) -> str:
     return unit
 
 
-def _nodes(value: Any) -> int | str | tuple[str, ...]:
+def _nodes(value: Any) -> int | str | tuple[str, ...] | None:
+    if value is None:
+        return None
     if isinstance(value, list | tuple) and len(set(map(str, value))) == len(value) > 1:
         return tuple(map(str, value))
     if isinstance(value, str | Path) or (type(value) is int and value > 1):
         return value if isinstance(value, int) else str(value)
     raise ValueError("does not fit; give their number, their different names, or a file of names")
+
+
+def _counters(value: Any) -> Any:
+    if value is None or isinstance(value, bool) or value in (32, 64):
+        return value
+    raise ValueError(f"{value!r} does not fit; write true, false or their bits, 32 or 64")
 
 
 def _known_encoding(name: str) -> str:
@@ -93,6 +101,21 @@ class DemandOptions(TableOptions):
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
     nodes: Annotated[Any, AfterValidator(_nodes)] = None
     both_ways: bool | None = None
+    series_column: Choice | None = None
+    counters: Annotated[Any, AfterValidator(_counters)] = None
+    m_means: Literal["milli", "mega"] | None = None
+
+    _relative: bool = PrivateAttr(False)
+
+    @property
+    def relative(self) -> bool:
+        """Whether only the proportions of the rates matter, so that they need no unit."""
+        return self._relative
+
+    def in_proportion(self) -> Self:
+        copy = self.model_copy()
+        copy._relative = True
+        return copy
 
 
 class TraceOptions(DemandOptions):

@@ -14,6 +14,7 @@ class FileError(ValueError):
 
     def __init__(self, problem: str, line: int | None = None) -> None:
         super().__init__(f"line {line}: {problem}" if line else problem)
+        self.line = line or 0
 
 
 @contextmanager

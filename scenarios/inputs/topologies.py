@@ -12,6 +12,7 @@ from emulator.topology.paths import MissingCapacityError, Route, disjoint_routes
 from scenarios.inputs.attributes import interpret
 from scenarios.inputs.files import locate, open_file
 from scenarios.inputs.formats import edgelist
+from scenarios.inputs.formats.document import Document
 from scenarios.inputs.formats.nodelink import from_networkx
 from scenarios.inputs.options import TopologyOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
@@ -76,6 +77,8 @@ def _read(origin: Any, options: TopologyOptions, folder: Path) -> Topology:
             form, text = open_file(path, MAX_TOPOLOGY_BYTES, options.encoding, notes)
             kind = form.name if form.parse else "edge list"
             document = form.parse(text) if form.parse else edgelist.parse(text, options)
+            if not isinstance(document, Document):
+                raise FileError(f"holds rates over time ({kind}); give the file of a network")
         else:
             kind, document = "networkx graph", from_networkx(origin)
         network = interpret(document, options, notes)

@@ -18,7 +18,6 @@ def readings(scenario: Scenario) -> dict[str, Reading]:
 
 def cautions(scenario: Scenario) -> list[str]:
     assumed = [note for reading in readings(scenario).values() for note in reading.notes]
-    assumed += [n for t in (scenario.traffic, *scenario.attacks) for n in getattr(t, "notes", ())]
     return [*assumed, *_traffic(scenario), *_starts(scenario), *_traces(scenario)]
 
 

@@ -2,8 +2,13 @@
 
 import math
 
+from rich.table import Table
+
 from defender.config.units import show_duration, show_rate
+from scenarios.inputs.reading import Reading
+from scenarios.schema.cautions import readings
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.traces import TraceAttack
 from scenarios.terminal import console, table
 
 _MAX_ROWS = 16
@@ -33,3 +38,31 @@ def print_scenario(scenario: Scenario) -> None:
         f"run       {show_duration(scenario.duration_s)} in {scenario.sample_count:,} samples "
         f"on the {scenario.engine} engine, seed {scenario.seed}"
     )
+    for place, reading in readings(scenario).items():
+        out.print(f"\n{place}: {reading.file}", style="bold", soft_wrap=True)
+        out.print(_printable(", ".join(reading.facts)))
+        if reading.columns:
+            out.print("", _columns(reading, _destinations(scenario, reading)))
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))
+
+
+def _destinations(scenario: Scenario, reading: Reading) -> dict[int, str]:
+    """Return the link that each column of an attack floods."""
+    names = [link.name for link in scenario.links]
+    for attack in scenario.attacks:
+        if isinstance(attack, TraceAttack) and attack.reading is reading:
+            return dict(zip(attack.column_of_each(names), names, strict=True))
+    return {}
+
+
+def _columns(reading: Reading, links: dict[int, str]) -> Table:
+    made = table("read from", "goes to", "unit", "first", "mean", "peak", words=3)
+    for index, (name, unit, *rates_bps) in enumerate(reading.columns[:_MAX_ROWS]):
+        words = _printable(name) or "nothing", links.get(index, "demand"), unit
+        made.add_row(*words, *map(show_rate, rates_bps))
+    if len(reading.columns) > _MAX_ROWS:
+        made.add_row(f"and {len(reading.columns) - _MAX_ROWS:,} more")
+    return made

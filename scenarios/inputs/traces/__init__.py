@@ -1,1 +1,1 @@
-"""Rates over time, from the tables that dashboards and spreadsheets export."""
+"""From a table or from demand matrices to rates over time."""

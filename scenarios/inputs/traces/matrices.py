@@ -1,80 +1,129 @@
-"""A series of demand matrices: one to a line, or one square block after another."""
+"""Demand matrices, however a file gives them: the rates between pairs of nodes, over time."""
 
-import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.inputs.options import TraceOptions
+from defender.config.errors import suggest
+from emulator.links import Vector
+from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.traces.cells import proven_mark, unproven_mark
-from scenarios.inputs.traces.headings import Heading
-from scenarios.inputs.traces.rates import parse_rates
-from scenarios.inputs.traces.rows import Row
-from scenarios.inputs.traces.series import Series
-from scenarios.inputs.traces.trace import require_room
+from scenarios.inputs.tables.cells import Cell, decimal_marks
+from scenarios.inputs.tables.headings import Heading, spelling
+from scenarios.inputs.tables.rates import parse_rates
+from scenarios.inputs.tables.sheet import require_room
+from scenarios.inputs.traces.timeline import Series
 
-Ends = tuple[str | int, ...] | None
-
-
-def read_matrices(rows: list[Row], separator: str | None, options: TraceOptions) -> Series:
-    """Return a row for each matrix and a column for each pair of source and target."""
-    if options.step_s is None:
-        raise FileError('matrices carry no times; set step, like "5min"')
-    first = next((index for index, row in enumerate(rows) if row.values()), len(rows))
-    rows = rows[first:]
-    nodes, in_blocks = _layout(rows)
-    starts = [row.line for row in rows[:: nodes if in_blocks else 1]]
-    require_room(len(starts), len(options.source or [0]) * len(options.target or [0]))
-    pairs = [
-        [(i, j) for i in sources for j in targets if i != j or len(sources) == len(targets) == 1]
-        for sources in _groups("source", options.source, nodes)
-        for targets in _groups("target", options.target, nodes)
-    ]
-    cells = [(row.line, cell) for row in rows for cell in row.cells]
-    mark = options.decimal or proven_mark(cells) or unproven_mark(cells, separator)
-    series = {}
-    for i, j in sorted({pair for column in pairs for pair in column}):
-        lines, place = (rows[i::nodes], j) if in_blocks else (rows, i * nodes + j)
-        column = [(row.line, row.cells[place]) for row in lines]
-        series[i, j] = np.array(parse_rates(column, Heading(), options.unit, mark))
-    rates_bps = np.array([sum(series[pair] for pair in column) for column in pairs]).T
-    return Series(starts, None, rates_bps, ("",) * len(pairs))
+Pair = tuple[int, int]
 
 
-def _layout(rows: list[Row]) -> tuple[int, bool]:
-    """Return the number of nodes, and whether a matrix takes that many lines."""
-    if not rows:
-        raise FileError("has no rows of numbers; check the export, or set separator")
-    width = len(rows[0].cells)
-    for row in rows:
-        if len(row.cells) != width:
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """`rates` parses only the pairs that it is asked for, and returns them with their unit.
+
+    `named` says that the file gives the nodes names, and `ordered` that it gives them places.
+    """
+
+    layout: str
+    nodes: list[str]
+    pairs: Collection[Pair]
+    lines: list[int]
+    rates: Callable[[list[Pair]], tuple[Vector, str]]
+    times_s: Vector | None = None
+    named: bool = True
+    ordered: bool = True
+    stamp: str | None = None
+
+    def series(self, pairs: list[Pair], options: DemandOptions) -> Series:
+        times_s = None if options.step_s else self.times_s
+        if times_s is None:
+            if options.step_s is None and len(self.lines) > 1:
+                raise FileError('its matrices carry no times; set step, like "5min"')
+            times_s = np.arange(len(self.lines), dtype=np.float64) * (options.step_s or 0.0)
+        rates_bps, unit = self.rates(pairs)
+        names = tuple(f"{self.nodes[i]}>{self.nodes[j]}" for i, j in pairs)
+        facts = [self.layout, f"{len(self.nodes):,} nodes"]
+        return Series(self.lines, times_s, rates_bps, names, names, [unit] * len(pairs), facts)
+
+    def find(self, key: str, end: str | int) -> int:
+        """Return the node with this name, or at this place counted from 1."""
+        nodes = self.nodes
+        found = [i for i, name in enumerate(nodes) if name == str(end)]
+        found = found or [i for i, name in enumerate(nodes) if spelling(name) == spelling(str(end))]
+        if isinstance(end, int):
+            found = found * self.named
+            if self.ordered and end <= len(nodes):
+                found.append(end - 1)
+            if len(set(found)) > 1 or (found and not self.ordered and "0" in nodes):
+                raise FileError(
+                    f"the {key} {end} may be a node's name or its place; write the name in quotes"
+                )
+        if len(set(found)) != 1:
+            cure = suggest(end, nodes[:200]) if self.named else f'give 1 to {len(nodes)}, or "all"'
+            raise FileError(f"the {key} {end!r} is not a node; {cure}")
+        return found[0]
+
+
+class Entry(NamedTuple):
+    matrix: int
+    source: str
+    target: str
+    cell: Cell
+
+
+@dataclass
+class Rates:
+    """How a file's cells become rates."""
+
+    options: DemandOptions
+    notes: list[str]
+    separator: str | None = " "
+    heading: Heading = field(default_factory=Heading)
+
+    def parse(self, cells: list[Cell], everything: Iterable[Cell]) -> tuple[Vector, str]:
+        mark = decimal_marks(everything, self.separator, self.options.decimal)(cells)
+        rates_bps, unit = parse_rates(cells, self.heading, mark, self.options, self.notes)
+        return np.array(rates_bps), unit
+
+
+def listed(
+    layout: str, entries: list[Entry], rates: Rates, nodes: Iterable[str] = (), adds: bool = False
+) -> Matrices:
+    """Gather entries into matrices. `adds` says that a pair may have several demands."""
+    names = dict.fromkeys(nodes)
+    ordered = bool(names)
+    names |= dict.fromkeys(end for entry in entries for end in (entry.source, entry.target))
+    index = {name: place for place, name in enumerate(names)}
+    lines: dict[int, int] = {}
+    by_pair: dict[Pair, list[Entry]] = {}
+    for entry in entries:
+        lines.setdefault(entry.matrix, entry.cell[0])
+        by_pair.setdefault((index[entry.source], index[entry.target]), []).append(entry)
+
+    def parse(pairs: list[Pair]) -> tuple[Vector, str]:
+        require_room(len(lines), len(pairs))
+        found = [(e, column) for column, pair in enumerate(pairs) for e in by_pair.get(pair, ())]
+        values, unit = rates.parse([e.cell for e, _ in found], (e.cell for e in entries))
+        grid, seen = np.zeros((2, len(lines), len(pairs)))
+        for (entry, column), value in zip(found, values.tolist(), strict=True):
+            if seen[entry.matrix, column] and not adds:
+                raise FileError(
+                    f"repeats the pair {entry.source}>{entry.target}; "
+                    "add the two up, or give them different times and set time_column",
+                    entry.cell[0],
+                )
+            seen[entry.matrix, column] = 1
+            grid[entry.matrix, column] += value
+        omitted = (seen == 0) & seen.any(axis=0)
+        if omitted.any() and rates.options.gaps is None:
+            source, target = ([*names][end] for end in pairs[omitted.any(axis=0).argmax()])
             raise FileError(
-                f"has {len(row.cells)} numbers where line {rows[0].line} has {width}; "
-                "give every line of the matrices the same number",
-                row.line,
+                f"lists {source}>{target} at some times only; "
+                'set gaps = "zero" if it is idle at the others, or "hold" if it is unchanged'
             )
-    side = math.isqrt(width)
-    one_to_a_line = side > 1 and side * side == width
-    in_blocks = width > 1 and len(rows) % width == 0
-    if one_to_a_line and in_blocks:
-        # Blank lines after each block settle it; otherwise a line is a matrix.
-        breaks = [i for i in range(1, len(rows)) if rows[i].line > rows[i - 1].line + 1]
-        in_blocks = bool(breaks) and breaks == list(range(width, len(rows), width))
-    if not (one_to_a_line or in_blocks):
-        raise FileError(
-            f"{len(rows)} lines of {width} numbers are not square matrices; "
-            "write each matrix on one line, row after row, with no names or times"
-        )
-    return (width, True) if in_blocks else (side, False)
+        return np.where(omitted, np.nan, grid), unit
 
-
-def _groups(key: str, ends: Ends, nodes: int) -> list[range]:
-    groups = []
-    for end in ends or ("all",):
-        if end == "all":
-            groups.append(range(nodes))
-        elif isinstance(end, int) and end <= nodes:
-            groups.append(range(end - 1, end))
-        else:
-            raise FileError(f'the {key} {end!r} is not a node; give 1 to {nodes}, or "all"')
-    return groups
+    starts = [lines[matrix] for matrix in sorted(lines)]
+    return Matrices(layout, [*names], by_pair.keys(), starts, parse, ordered=ordered)

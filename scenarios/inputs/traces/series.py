@@ -1,180 +1,154 @@
-"""Choosing a table's columns of time and rate."""
+"""From the chosen series of a table to rates at known times."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from emulator.links import Vector
-from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.traces.cells import (
-    Cell,
-    Kind,
-    bps_in,
-    is_gap,
-    proven_mark,
-    unit_of,
-    unproven_mark,
+from scenarios.inputs.tables.cells import Cell, decimal_marks, is_gap
+from scenarios.inputs.tables.counters import counter_rates, refuse_counter
+from scenarios.inputs.tables.headings import Heading
+from scenarios.inputs.tables.rates import parse_rates
+from scenarios.inputs.tables.sheet import Sheet, require_room
+from scenarios.inputs.tables.times import parse_times
+from scenarios.inputs.traces.columns import (
+    Strand,
+    has_rate_unit,
+    rate_columns,
+    series_columns,
+    stamp,
+    strands_by_label,
+    time_columns,
 )
-from scenarios.inputs.traces.headings import spelling
-from scenarios.inputs.traces.rates import parse_rates
-from scenarios.inputs.traces.rows import Row
-from scenarios.inputs.traces.sheet import Sheet
-from scenarios.inputs.traces.times import parse_times
-from scenarios.inputs.traces.trace import require_room
+from scenarios.inputs.traces.timeline import MISSING_ROWS, Series, oldest_first, usual_step_s
 
-_SERIES_HEADINGS = {"series", "metric", "link", "interface", "instance", "path", "name"}
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Rates with NaN for gaps, and no times where the rows are a fixed step apart."""
-
-    lines: list[int]
-    times_s: Vector | None
-    rates_bps: Vector
-    names: tuple[str, ...]
+Choices = tuple[str | int, ...] | None
 
 
 def read_series(
-    sheet: Sheet, separator: str | None, options: TraceOptions, notes: list[str]
+    sheet: Sheet, choices: Choices, options: DemandOptions, notes: list[str], single: bool = False
 ) -> Series:
-    clock = _time_columns(sheet, options, notes)
+    """`single` says that one series is wanted, unless several are chosen."""
+    clock = time_columns(sheet, options) or _unmarked_clock(sheet, choices, options, notes, single)
     if clock:
         sheet = replace(sheet, rows=[row for row in sheet.rows if not all(map(is_gap, row.cells))])
-    sheet, clock = _one_column_per_series(sheet, clock, options)
-    if options.columns is None:
-        chosen: list[int | None] = [*_rate_columns(sheet, clock, options)]
-    else:
-        chosen = [None if choice == "" else sheet.find(choice) for choice in options.columns]
-    require_room(len(sheet.rows), len(chosen))
-    cells = {index: sheet.column(index) for index in chosen if index is not None}
-    if both := set(clock).intersection(cells):
-        raise FileError(
-            f"column {sheet.label(min(both))} holds the times; choose other columns, or set step"
-        )
-    stamps = _stamps(sheet, clock) if options.step_s is None else []
-    mark_of = _decimal_marks([stamps, *cells.values()], separator, options)
-    rates_bps = np.zeros((len(sheet.rows), len(chosen)))
-    for place, index in enumerate(chosen):
-        if index is not None:
-            _note_unit(sheet, index, options, notes)
-            heading = sheet.headings[index]
-            rates_bps[:, place] = parse_rates(
-                cells[index], heading, options.unit, mark_of(cells[index])
-            )
-    times_s = None
+    labels = series_columns(sheet, clock, options)
+    chosen = _choose(sheet, clock, labels, choices, options)
+    rows = [*{stamp(row, clock): row for row in sheet.rows}.values()] if labels else sheet.rows
+    require_room(len(rows), len(chosen))
+    stamps = [(row.line, stamp(row, clock)) for row in rows] if options.step_s is None else []
+    columns = [strand.cells() if strand else [] for strand in chosen]
+    mark_of = decimal_marks(chain(stamps, *columns), sheet.separator, options.decimal)
     if stamps:
         unit_s = sheet.headings[clock[0]].unit_s
         times_s = np.array(parse_times(stamps, unit_s, mark_of(stamps), options, notes))
-    names = tuple("" if index is None else sheet.headings[index].name for index in chosen)
-    return Series([row.line for row in sheet.rows], times_s, rates_bps, names)
+    else:
+        times_s = np.arange(len(rows)) * (options.step_s or 0.0)
+        if not labels and (np.diff([row.line for row in rows]) > 1).any():
+            notes.append("its blank lines are skipped, not counted as steps; write null for a gap")
+    lines = [row.line for row in rows]
+    place = {stamp(row, clock): index for index, row in enumerate(rows) if labels}
+    grid_s = np.unique(times_s)
+    rates_bps, units = np.zeros((len(grid_s), len(chosen))), [""] * len(chosen)
+    for number, (strand, cells) in enumerate(zip(chosen, columns, strict=True)):
+        if strand is None:
+            continue
+        own_s = times_s[[place[stamp(row, clock)] for row in strand.rows]] if labels else times_s
+        mark = mark_of(cells)
+        cells, own_s = oldest_first(cells, own_s)
+        own_bps, units[number] = _rates(sheet, strand.heading, cells, own_s, mark, options, notes)
+        rates_bps[:, number] = _on_grid(own_s, own_bps, grid_s) if labels else own_bps
+    lines = np.array(lines)[np.unique(times_s, return_index=True)[1]].tolist()
+    # A counter's last reading only ends the interval before it.
+    stop = -1 if options.counters and len(lines) > 1 else None
+    names = tuple(strand.heading.name if strand else "" for strand in chosen)
+    origins = tuple(_origin(strand) for strand in chosen)
+    facts = [f"times from column {sheet.label(index)}" for index in clock if stamps]
+    facts += [f"series from column {sheet.label(index)}" for index in labels]
+    first = min(zip(times_s.tolist(), stamps, strict=False), default=None)
+    facts += [f"starting at {first[1][1]}"] if first else []
+    staggered = bool(labels) and all(len(cells) < len(grid_s) for cells in columns)
+    return Series(
+        lines[:stop], grid_s[:stop], rates_bps[:stop], names, origins, units, facts, staggered
+    )
 
 
-def _decimal_marks(
-    columns: list[list[Cell]], separator: str | None, options: TraceOptions
-) -> Callable[[list[Cell]], str]:
-    """A column that does not prove its own mark takes that of the others' bare numbers.
-
-    A spreadsheet rewrites those in its own way, but leaves "1.5 Mb/s" as it was.
-    """
-    if (given := options.decimal) is not None:
-        return lambda column: given
-    shared = proven_mark(cell for cell in chain(*columns) if cell[1][-1:].isdigit())
-    return lambda column: proven_mark(column) or shared or unproven_mark(column, separator)
+def _origin(strand: Strand | None) -> str:
+    if strand is None:
+        return ""
+    return strand.heading.name or strand.heading.text or f"column {strand.column + 1}"
 
 
-def _note_unit(sheet: Sheet, index: int, options: TraceOptions, notes: list[str]) -> None:
-    heading, label = sheet.headings[index], sheet.label(index)
-    if heading.unit_bps is None or heading.doubtful:
-        return
-    if options.unit and bps_in(options.unit) != heading.unit_bps:
-        notes.append(f"column {label} is read as {options.unit}, though its heading differs")
-    elif not options.unit and "BPS" in heading.text:
-        notes.append(f"column {label} is read as bits, not bytes; unit sets another")
+def _unmarked_clock(
+    sheet: Sheet, choices: Choices, options: DemandOptions, notes: list[str], single: bool
+) -> list[int]:
+    """Decide whether a first column that nothing marks as the time is the time."""
+    headed = bool(sheet.headings[0].text)
+    if options.step_s is None:
+        if len(sheet.headings) < 2 or has_rate_unit(sheet, 0):
+            raise FileError(
+                'has no column of times; set time_column, or the step between rows, like "5min"'
+            )
+        if headed:
+            notes.append(f"column {sheet.label(0)} is read as the time; time_column sets another")
+        return [0]
+    firsts = [row.cell(0) for row in sheet.rows]
+    if headed or choices or len(sheet.headings) < 2 or not all(map(str.isdecimal, firsts)):
+        return []
+    if set(np.diff([float(first) for first in firsts])) not in ({1}, {options.step_s}):
+        return []
+    skipped = single and len(sheet.headings) == 2
+    outcome = "is not played" if skipped else "is played as rates"
+    notes.append(f"column 1 seems to count the rows, and {outcome}; columns chooses others")
+    return [0] if skipped else []
 
 
-def _time_columns(sheet: Sheet, options: TraceOptions, notes: list[str]) -> list[int]:
-    """Return the column of times, or one of dates and one of times of day."""
-    if options.time_column is not None:
-        return [sheet.find(options.time_column)]
-    moments = [index for index, kind in enumerate(sheet.kinds) if kind is Kind.MOMENT]
-    if len(moments) > 1:
-        date, clock = sorted(moments[:2], key=lambda index: ":" in sheet.rows[0].cell(index))
-        of_day = sheet.rows[0].cell(clock)
-        if ":" not in sheet.rows[0].cell(date) and ":" in of_day[:3]:
-            return [date, clock]
-    named = [
-        i for i, h in enumerate(sheet.headings) if h.is_time and sheet.kinds[i] is not Kind.GAP
-    ]
-    # "Time" beats "Round-trip time".
-    named.sort(key=lambda index: len(sheet.headings[index].text.replace("_", " ").split()))
-    if moments or named or options.step_s is not None:
-        return (moments or named)[:1]
-    if len(sheet.headings) < 2 or _has_rate_unit(sheet, 0):
-        raise FileError(
-            'has no column of times; set time_column, or the step between rows, like "5min"'
-        )
-    if sheet.headings[0].text:
-        notes.append(f"column {sheet.label(0)} is read as the time; time_column sets another")
-    return [0]
+def _choose(
+    sheet: Sheet, clock: list[int], labels: list[int], choices: Choices, options: DemandOptions
+) -> list[Strand | None]:
+    """Return the series to play, with None where a link is to be left alone."""
+    strands = [Strand(heading, i, sheet.rows) for i, heading in enumerate(sheet.headings)]
+    if choices is None or labels:
+        values = rate_columns(sheet, clock + labels, options)
+        found = strands_by_label(sheet, labels, values) if labels else [strands[i] for i in values]
+        if choices is None:
+            return [*found]
+        strands = [*(strands[index] for index in clock[:1]), *found]
+    listed = Sheet([strand.heading for strand in strands], [])
+    chosen = [None if choice == "" else strands[listed.find(choice)] for choice in choices]
+    for strand in chosen:
+        if strand and strand.column in clock:
+            raise FileError(
+                f"column {sheet.label(strand.column)} holds the times; "
+                "choose other columns, or set step"
+            )
+    return chosen
 
 
-def _stamps(sheet: Sheet, clock: list[int]) -> list[Cell]:
-    return [(row.line, " ".join(map(row.cell, clock)).strip()) for row in sheet.rows]
+def _rates(
+    sheet: Sheet,
+    heading: Heading,
+    cells: list[Cell],
+    times_s: Vector,
+    mark: str,
+    options: DemandOptions,
+    notes: list[str],
+) -> tuple[Vector, str]:
+    if options.counters:
+        return counter_rates(cells, times_s, heading, mark, options, notes)
+    if options.counters is None and not sheet.holds_rates:
+        refuse_counter(cells, heading, notes)
+    rates_bps, unit = parse_rates(cells, heading, mark, options, notes, sheet.from_grafana)
+    return np.array(rates_bps), unit
 
 
-def _has_rate_unit(sheet: Sheet, index: int) -> bool:
-    cells = (row.cell(index) for row in sheet.rows)
-    first = next((cell for cell in cells if not is_gap(cell) and cell != "0"), "")
-    return bool(sheet.headings[index].unit_bps or bps_in(unit_of(first)))
-
-
-def _rate_columns(sheet: Sheet, clock: list[int], options: TraceOptions) -> list[int]:
-    """Return the columns of numbers; only those with a unit of rate, if some have one."""
-    others = [i for i, h in enumerate(sheet.headings) if i not in clock and not h.is_time]
-    with_unit = [index for index in others if _has_rate_unit(sheet, index)]
-    numbers = [index for index in others if sheet.kinds[index] is Kind.NUMBER]
-    if any(heading.text for heading in sheet.headings):
-        # pandas and R write row numbers under an empty heading.
-        numbers = [index for index in numbers if index or sheet.headings[0].text]
-    found = sorted({*with_unit, *numbers}) if options.unit or not with_unit else with_unit
-    if not found:
-        raise FileError("has no column of rates; check the export, or set columns")
-    return found
-
-
-def _one_column_per_series(
-    sheet: Sheet, clock: list[int], options: TraceOptions
-) -> tuple[Sheet, list[int]]:
-    """Spread a table of series, time and value into one column for each series."""
-    labels = [
-        index
-        for index, heading in enumerate(sheet.headings)
-        if spelling(heading.text) in _SERIES_HEADINGS and sheet.kinds[index] is Kind.TEXT
-    ]
-    if len(labels) != 1 or not clock:
-        return sheet, clock
-    stamps = _stamps(sheet, clock)
-    names = list(dict.fromkeys(row.cell(labels[0]) for row in sheet.rows))
-    distinct = len({stamp for _, stamp in stamps})
-    if len(names) == 1 or distinct == len(stamps):
-        return sheet, clock
-    values = _rate_columns(sheet, clock, options)
-    if len(values) > 1:
-        raise FileError(f"has several series and several values, {sheet.listing(values)}; keep one")
-    require_room(distinct, len(names))
-    place = {name: index for index, name in enumerate(names, 1)}
-    rows: dict[str, Row] = {}
-    for (line, stamp), row in zip(stamps, sheet.rows, strict=True):
-        if stamp not in rows:
-            rows[stamp] = Row(line, [stamp] + [""] * len(names))
-        cells, index = rows[stamp].cells, place[row.cell(labels[0])]
-        if cells[index]:
-            raise FileError(f"repeats the time {stamp!r} within a series; remove one row", line)
-        cells[index] = row.cell(values[0])
-    value = sheet.headings[values[0]]
-    headings = [replace(value, text=name, name=name) for name in names]
-    return Sheet([sheet.headings[clock[0]], *headings], list(rows.values())), [0]
+def _on_grid(times_s: Vector, rates_bps: Vector, grid_s: Vector) -> Vector:
+    """A series holds its rate at the others' times, until its own next row is overdue."""
+    latest = times_s.searchsorted(grid_s, "right") - 1
+    age_s, step_s = grid_s - times_s[latest], usual_step_s(times_s)
+    soon = np.diff(times_s, append=np.inf)[latest] <= MISSING_ROWS * step_s
+    fresh = (latest >= 0) & (soon | (age_s < step_s) | (age_s == 0))
+    return np.where(fresh, rates_bps[latest], np.nan)

@@ -7,11 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from emulator.links import Vector
-from scenarios.inputs.reading import FileError
-
-MAX_TRACE_BYTES = 40_000_000
-MAX_ROWS = 500_000
-MAX_RATES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +24,3 @@ class Trace:
             names = [name if name[:1].isalpha() else f"'{name}" for name in self.names]
             writer.writerow(["time_s", *(f"{name} (bit/s)" for name in names)])
             writer.writerows(np.c_[self.times_s, self.rates_bps].tolist())
-
-
-def require_room(rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > MAX_RATES:
-        raise FileError(
-            f"is above the limit of {MAX_ROWS:,} rows or {MAX_RATES:,} rates; "
-            "export a shorter time, a longer step or fewer columns"
-        )

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from defender.config.errors import InputError
 from defender.config.tables import validate
-from scenarios.inputs.traces import trace as limits
+from scenarios.inputs.tables import sheet as limits
 from scenarios.schema.traces import DemandTrace, TraceFile
 from tests.support import ROOT
 
@@ -66,7 +66,7 @@ SAME = {
 def test_every_export_of_a_trace_reads_the_same(read, content):
     table = read(content)
     assert contents(table) == ([0, 30, 60], [[12.5, 1250, 0]])
-    assert table.notes == ()
+    assert table.reading.assumed == ()
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_doubt_or_damage_stops_with_the_place_and_the_cure(read, content, messag
 )
 def test_an_option_settles_the_doubt(read, content, keys, rates):
     table = read(content, **keys)
-    assert (contents(table), table.notes) == (([0, 1], [rates]), ())
+    assert (contents(table), table.reading.assumed) == (([0, 1], [rates]), ())
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_an_option_settles_the_doubt(read, content, keys, rates):
 def test_an_assumption_is_never_silent(read, content, note):
     table = read(content)
     assert contents(table) == ([0, 1], [[1, 1]])
-    assert [note in text for text in table.notes] == [True]
+    assert [note in text for text in table.reading.assumed] == [True]
 
 
 def test_gaps_and_missing_rows_follow_the_rule(read):
@@ -233,7 +233,7 @@ def test_matrices_give_the_demand_between_their_nodes(read, text, ends, first):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("1 2 3 4", {"source": 1}, "set step"),
+        ("0 2 3 0\n0 2 3 0", {"source": 1}, "set step"),
         ("1 2 3 4", {"source": 3, "step": "1s"}, "give 1 to 2"),
         ("1 2 3 4", {"source": 0, "step": "1s"}, "counted from 1"),
         ("1 2 3 4\n1 2 3", {"source": 1, "step": "1s"}, "line 2: has 3 numbers"),
@@ -266,7 +266,7 @@ def test_a_resolved_trace_reads_back_exactly(read, tmp_path_factory, rows, facto
     again = validate(TraceFile, table.write_resolved(path), "s.toml", path.parent)
     assert again.trace.times_s.tolist() == table.trace.times_s.tolist()
     assert again.trace.rates_bps.tolist() == table.trace.rates_bps.tolist()
-    assert (again.trace.names, again.notes) == ((name, "b"), ())
+    assert (again.trace.names, again.reading.assumed) == ((name, "b"), ())
     assert ",=" not in path.read_text()
 
 

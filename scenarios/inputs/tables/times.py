@@ -4,10 +4,10 @@ import re
 from decimal import Decimal
 from itertools import pairwise
 
-from scenarios.inputs.options import TraceOptions
+from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.traces.cells import Cell, Kind, is_gap, kind_of, parse_number, seconds_in
-from scenarios.inputs.traces.dates import seconds_between
+from scenarios.inputs.tables.cells import Cell, Kind, is_gap, kind_of, parse_number, seconds_in
+from scenarios.inputs.tables.dates import seconds_between
 
 # Unix times from 1979 to 2128, in seconds, and spreadsheets' day numbers from 2000 to 2099.
 _EPOCH_S = (Decimal("3e8"), Decimal("5e9"))
@@ -18,7 +18,7 @@ _COMPACT_PATTERNS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 def parse_times(
-    cells: list[Cell], unit_s: Decimal | None, mark: str, options: TraceOptions, notes: list[str]
+    cells: list[Cell], unit_s: Decimal | None, mark: str, options: DemandOptions, notes: list[str]
 ) -> list[float]:
     """`unit_s` is the unit that the column's heading gives."""
     for line, text in cells:

@@ -4,13 +4,16 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from scenarios.inputs.traces.cells import bps_in, seconds_in
+from scenarios.inputs.tables.cells import bps_in, seconds_in
 
 _WORD = re.compile(r"[^\W_]+(?:/[^\W_]+)?")
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "epoch", "unixtime", "elapsed"}
 _TIME_WORDS |= {"zeit", "datum", "uhrzeit", "zeitstempel", "heure", "temps", "fecha", "hora"}
 _TIME_NAMES = {"t", "ts", "utc", "when"}
 _MAX_HEADING_LENGTH = 300
+_ARITHMETIC = re.compile(
+    r"[*\N{MULTIPLICATION SIGN}] ?\d|\d ?\*|[ )\]}]/ ?\d|\bx ?(?:8|10+)\b|thousands|millions"
+)
 _END = "(?:node|router)?(?:{})(?:node|router|id|name)?"
 _ENDS = (
     ("source|src|from|origin|ingress", "target|tgt|dst|dest|destination|to|egress|sink"),
@@ -22,7 +25,7 @@ _ENDS = (
 
 def end_columns(cells: list[str]) -> tuple[int, int] | None:
     """Return the columns of the source and the target, if these are the headings of such a list."""
-    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells[:100]]
+    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells[:30]]
     for pair in _ENDS:
         found = [
             [i for i, word in enumerate(words) if re.fullmatch(_END.format(end), word)]
@@ -42,37 +45,41 @@ def spelling(text: str) -> str:
 class Heading:
     """`name` is `text` without its unit.
 
-    `doubtful` says that the heading's case, being all capitals or a title's, hides whether the
-    B of its unit means bits or bytes.
+    `doubt` says why the unit cannot be trusted. `aliases` are the labels of a series.
     """
 
     text: str = ""
     name: str = ""
     unit: str = ""
-    unit_bps: Decimal | None = None
     unit_s: Decimal | None = None
-    doubtful: bool = False
+    doubt: str = ""
     is_time: bool = False
+    aliases: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, text: str) -> "Heading":
         text = " ".join(text.split())[:_MAX_HEADING_LENGTH]
-        if rate := _rate_unit(text):
-            start, unit, unit_bps = rate
-            name = re.sub(r"(?: in |[ _,(\[/:-]*)$", "", text[:start]).removeprefix("'")
-            in_bytes = unit_bps != bps_in(unit.lower())
-            doubtful = in_bytes and name != "" and (text.isupper() or text.istitle())
-            return cls(text, name, unit, unit_bps, doubtful=doubtful)
+        start, end, unit = _rate_unit(text)
+        # A unit in brackets at the end is that of the result.
+        stated = unit and text[start - 1 : start] in "([" and text[end:] in (")", "]")
+        converted = _ARITHMETIC.search(text) or (unit and re.match(r"/\d", text[end:]))
+        doubt = "converts its numbers" if converted and not stated else ""
+        name = re.sub(r"(?: in |[ _,(\[/:-]*)$", "", text[:start]).removeprefix("'")
+        if bps_in(unit) != bps_in(unit.lower()) and name and (text.isupper() or text.istitle()):
+            doubt = "may mean bits or bytes"
+        doubt = doubt and f"the heading {text!r} {doubt}"
+        if unit:
+            return cls(text, name, unit, doubt=doubt)
         words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower())
         unit_s = seconds_in(words[-1]) if words else None
         subject = words[:-1] if unit_s else words
         is_time = bool(_TIME_WORDS.intersection(words)) or "".join(subject) in _TIME_NAMES
         is_time |= unit_s is not None and not subject and len(words[0]) > 1
-        return cls(text, text.removeprefix("'"), unit_s=unit_s, is_time=is_time)
+        return cls(text, text.removeprefix("'"), unit_s=unit_s, doubt=doubt, is_time=is_time)
 
 
-def _rate_unit(text: str) -> tuple[int, str, Decimal] | None:
-    """Return where a heading's last unit of rate starts, its text and its value.
+def _rate_unit(text: str) -> tuple[int, int, str]:
+    """Return where a heading's last unit of rate starts and ends, and that unit.
 
     "10Gbps" is a link's name, and "rx_bytes" or "rx_bits" a counter, so neither is a unit.
     """
@@ -83,6 +90,6 @@ def _rate_unit(text: str) -> tuple[int, str, Decimal] | None:
             unit = text[start : words[last].end()]
             if re.search(r"(?:^|[\W_])\d+ $", text[:start]) or unit.lower() in ("bit", "bits"):
                 continue
-            if unit_bps := bps_in(unit.lower() if unit.endswith("BPS") else unit):
-                return start, unit, unit_bps
-    return None
+            if bps_in(unit := unit.lower() if unit.endswith("BPS") else unit):
+                return start, words[last].end(), unit
+    return 0, 0, ""

@@ -1,10 +1,10 @@
 """What one cell holds: a number in some country's spelling, a time, a gap or text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from enum import Enum
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from defender.config.units import parse_duration, rate_unit_bps
 from scenarios.inputs.reading import FileError
@@ -17,9 +17,10 @@ _GAPS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "no data", "undefined"}
 _GAPS |= {"null", "none", "nil", "nan", "-nan", "na", "n/a", "#n/a", "<na>"}
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,]|[ '_](?=\d{3}))*)(?P<power>[eE][+-]?\d{1,3})?"
-    r" ?(?P<unit>[^\W\d_][^\d]*|%)?",
+    r" ?(?P<unit>[A-Za-z\N{GREEK SMALL LETTER MU}]\D*|%)?",
     re.ASCII,
 )
+_PLAIN = re.compile(r"[0-9]{1,40}(?:\.[0-9]{1,40})?")
 _WELL_FORMED = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})(?:[{mark}](\d*))?")
     for mark, group in ((".", "[, '_]"), (",", "[. '_]"))
@@ -97,25 +98,39 @@ def _possible_marks(text: str) -> list[str]:
     return [match["digits"][-4]] if len(marks) == 2 and match["power"] else marks
 
 
-def proven_mark(cells: Iterable[Cell]) -> str | None:
+def _proven_mark(cells: Iterable[Cell]) -> str | None:
     """Return the decimal mark of the first number that can be read in only one way."""
     return next((marks[0] for _, text in cells if len(marks := _possible_marks(text)) == 1), None)
 
 
-def unproven_mark(cells: Iterable[Cell], separator: str | None) -> str:
-    """Return a point, unless the choice of mark would change a number."""
-    for line, text in cells:
-        # Where commas or spaces separate the cells, nobody groups thousands with a point.
-        if _possible_marks(text) and ("," in text or separator not in (",", " ")):
-            raise FileError(
-                f'{text!r} may hold decimals or thousands; set decimal = "." or decimal = ","', line
-            )
-    return "."
+def decimal_marks(
+    everything: Iterable[Cell], separator: str | None, given: str | None
+) -> Callable[[list[Cell]], str]:
+    """A column that does not prove its own mark takes that of the file's bare numbers.
+
+    A spreadsheet rewrites those in its own way, but leaves "1.5 Mb/s" as it was.
+    """
+    shared = cache(lambda: _proven_mark(cell for cell in everything if cell[1][-1:].isdigit()))
+
+    def mark_of(column: list[Cell]) -> str:
+        if mark := given or _proven_mark(column):
+            return mark
+        for line, text in column:
+            # Where commas or spaces separate the cells, nobody groups thousands with a point.
+            doubtful = "," in text or separator not in (",", " ")
+            if doubtful and _possible_marks(text) and not shared():
+                cure = 'set decimal = "." or decimal = ","'
+                raise FileError(f"{text!r} may hold decimals or thousands; {cure}", line)
+        return (any("." in text or "," in text for _, text in column) and shared()) or "."
+
+    return mark_of
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[Decimal, str]:
     """Return a cell's number and whatever unit follows it."""
     line, text = cell
+    if mark == "." and _PLAIN.fullmatch(text):
+        return Decimal(text), ""
     match = _NUMBER.fullmatch(text) if len(text) <= MAX_CELL_LENGTH else None
     if match is None:
         raise FileError(f"{text[:40]!r} is not a number; correct the cell, or empty it", line)

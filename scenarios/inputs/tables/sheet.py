@@ -8,25 +8,32 @@ from itertools import zip_longest
 
 from emulator.topology.network import listing
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.traces.cells import Cell, Kind, bps_in, is_gap, kind_of, seconds_in
-from scenarios.inputs.traces.headings import Heading, spelling
-from scenarios.inputs.traces.rows import SAMPLE_ROWS, Row
+from scenarios.inputs.tables.cells import Cell, Kind, bps_in, is_gap, kind_of, seconds_in
+from scenarios.inputs.tables.headings import Heading, end_columns, spelling
+from scenarios.inputs.tables.rows import MAX_CELLS, MAX_ROWS, SAMPLE_ROWS, Row
 
 _SUMMARY = re.compile(
-    r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|minimum|maximum):?",
+    r"(?:grand )?(?:totals?|sums?|summe|gesamt|averages?|avg|mean|median|peak|(?:min|max)(?:imum)?"
+    r"|(?:\d+\w* )?percentile):?(?: ?\(.*\))?",
     re.IGNORECASE,
 )
 MAX_COLUMNS = 5000
-MAX_CELLS = 10_000_000
+MAX_RATES = 1_000_000
 _MAX_LISTED = 20
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """There is a heading for every column, empty where the file has none."""
+    """There is a heading for every column, empty where the file has none.
+
+    `holds_rates` says that the format rules out counters.
+    """
 
     headings: list[Heading]
     rows: list[Row]
+    separator: str | None = None
+    holds_rates: bool = False
+    from_grafana: bool = False
 
     def column(self, index: int) -> list[Cell]:
         return [(row.line, row.cell(index)) for row in self.rows]
@@ -55,22 +62,46 @@ class Sheet:
                 [i for i in everything if self.headings[i].text == choice]
                 or [i for i in everything if spelling(self.headings[i].text) == spelling(choice)]
                 or [i for i in everything if spelling(self.headings[i].name) == spelling(choice)]
+                or [i for i in everything if choice in self.headings[i].aliases]
             )
         if len(found) > 1:
             numbers = " or ".join(str(index + 1) for index in found[:_MAX_LISTED])
+            if len(names := {self.headings[index].name for index in found}) == len(found):
+                numbers = f"one of {listing(sorted(map(repr, names)), _MAX_LISTED)}"
             raise FileError(f"{len(found)} columns are called {choice!r}; write {numbers}")
         if not found:
             raise FileError(f"has no column {choice!r}; use one of {self.listing([*everything])}")
         return found[0]
 
     def label(self, index: int) -> str:
-        return repr(self.headings[index].text[:60]) if self.headings[index].text else str(index + 1)
+        heading = self.headings[index]
+        text = heading.name if heading.aliases else heading.text
+        return repr(text[:60]) if text else str(index + 1)
 
     def listing(self, columns: list[int]) -> str:
         return listing([self.label(index) for index in columns], _MAX_LISTED)
 
 
-def find_table(rows: list[Row]) -> Sheet:
+def require_room(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or rows * columns > MAX_RATES:
+        raise FileError(
+            f"is above the limit of {MAX_ROWS:,} rows or {MAX_RATES:,} rates; "
+            "export a shorter time, a longer step or fewer columns"
+        )
+
+
+def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
+    """Return the table below headings such as source and target, if there is one."""
+    top = next((i for i, row in enumerate(rows[:SAMPLE_ROWS]) if end_columns(row.cells)), None)
+    if top is None:
+        return None
+    body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells]
+    if not body:
+        raise FileError("has nothing below its headings; check the export")
+    return _headed(rows[top], [*map(Heading.of, rows[top].cells)], body, separator)
+
+
+def find_table(rows: list[Row], separator: str | None) -> Sheet:
     """The headings are the last row of text above the first typical row of data."""
     width = max(len(row.cells) for row in rows)
     if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
@@ -79,26 +110,37 @@ def find_table(rows: list[Row]) -> Sheet:
             "columns or, for demand matrices, set source and target"
         )
     shapes = [row.values() for row in rows[:SAMPLE_ROWS]]
-    counts = Counter(filter(None, shapes))
+    # What stands above the heading of the times is a preamble, however long it is.
+    start = next((i for i in range(len(shapes) - 1) if _heads_times(rows[i], shapes[i + 1])), 0)
+    counts = Counter(filter(None, shapes[start:]))
     if not counts:
         raise FileError("has no rows of numbers; check the export, or set separator")
     typical = max(counts, key=lambda shape: (counts[shape], len(shape), shapes.index(shape)))
-    above = reversed(range(shapes.index(typical)))
+    above = reversed(range(shapes.index(typical, start)))
     top = next((index for index in above if _is_header(rows[index])), None)
     body = rows if top is None else [r for r in rows[top + 1 :] if r.cells != rows[top].cells]
     while len(body) > 1 and _is_summary(body[-1], typical):
         body = body[:-1]
     if top is None:
-        return Sheet([Heading()] * max(len(row.cells) for row in body), body)
+        return Sheet([Heading()] * max(len(row.cells) for row in body), body, separator)
     headings = _headings(rows[top], rows[top - 1] if top else None)
+    return _headed(rows[top], headings, body, separator)
+
+
+def _headed(top: Row, headings: list[Heading], body: list[Row], separator: str | None) -> Sheet:
     for row in body:
         if any(kind_of(cell) is Kind.NUMBER for cell in row.cells[len(headings) :]):
             raise FileError(
-                f"has {len(row.cells)} cells under the {len(headings)} on line {rows[top].line}; "
+                f"has {len(row.cells)} cells under the {len(headings)} on line {top.line}; "
                 "give every column a heading, and quote numbers with commas or set decimal",
                 row.line,
             )
-    return Sheet(headings, body)
+    return Sheet(headings, body, separator)
+
+
+def _heads_times(row: Row, below: tuple[tuple[int, Kind], ...]) -> bool:
+    is_time = (Heading.of(row.cell(column)).is_time for column, _ in below[:1])
+    return len(row.cells) > 1 and not row.values() and any(is_time)
 
 
 def _is_header(row: Row) -> bool:

@@ -6,18 +6,21 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.traces.cells import MAX_CELL_LENGTH, Cell
+from scenarios.inputs.tables.cells import MAX_CELL_LENGTH, Cell
 
 _DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? )?(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?(?:[ T,_]+|$)(.*)"
 )
 _CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AaPp][Mm])?")
 _ZONE_NAME = re.compile(r" (?![AP]M$)[A-Z]{2,5}$")
+# PRTG gives a row's time as "start - end".
+_INTERVAL_END = re.compile(r"(:\d\d(?: ?[AP]M)?) (?:-|\N{EN DASH}|to) .*\d:\d\d.*")
 _DAY_S = 86400
 
 
 def seconds_between(cells: list[Cell], pattern: str | None, zone: str | None) -> list[float]:
     """Return each cell's time since the first cell's."""
+    cells = [(line, _INTERVAL_END.sub(r"\1", text)) for line, text in cells]
     if pattern is not None:
         moments = [_by_pattern(cell, pattern) for cell in cells]
         elapsed = _elapsed(cells, moments, zone)
@@ -32,8 +35,9 @@ def seconds_between(cells: list[Cell], pattern: str | None, zone: str | None) ->
         except FileError as error:
             errors.append(error)
     if not readings:
-        raise errors[0]
-    readings = [reading for reading in readings if _in_order(reading)] or readings[:1]
+        # The order that got furthest is the one that the file uses.
+        raise max(errors, key=lambda error: error.line)
+    readings = [reading for reading in readings if _in_order(reading)] or readings
     for cell, *elapsed in zip(cells, *readings, strict=True):
         if len(set(elapsed)) > 1:
             raise FileError(

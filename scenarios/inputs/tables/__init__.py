@@ -1,0 +1,1 @@
+"""Tables as people and their tools write them: cells, rows, headings, times and rates."""
