@@ -11,6 +11,7 @@ from emulator.links import Vector
 from emulator.routes import Route
 
 Congestion = Literal["newreno", "cubic"]
+PlacementRule = Literal["even", "hash-threshold", "resilient"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,7 @@ class Traffic:
     flows: int = 0
     pair_flows: tuple[int, ...] = ()
     congestion: Congestion = "newreno"
+    placement: PlacementRule = "even"
 
     def flows_of(self, pairs: int) -> NDArray[np.int64]:
         """Return the TCP flows of each pair."""
@@ -54,6 +56,21 @@ class Flood:
     packet_bytes: int = 1500
     until_s: float = math.inf
     routes: tuple[Route, ...] | None = None
+
+
+def needs_tcp(traffic: Traffic, flood: Flood) -> bool:
+    return traffic.kind == "tcp" or (flood.tcp_flows is not None and bool(np.any(flood.tcp_flows)))
+
+
+def cross_traffic(flood: Flood, links: int) -> Flood:
+    """Return a flood on parallel links with a value for each link."""
+    if flood.routes is None:
+        return flood
+    if any(len(route) > 1 for route in flood.routes):
+        raise ValueError("the flood has a route of several links, but parallel links form no chain")
+    crosses = np.array([route[0] for route in flood.routes]) == np.arange(links)[:, None]
+    flows = None if flood.tcp_flows is None else crosses @ flood.tcp_flows
+    return replace(flood, rates_bps=crosses @ flood.rates_bps, tcp_flows=flows, routes=None)
 
 
 def _checked_routes(routes: tuple[Route, ...], links: int) -> tuple[Route, ...]:

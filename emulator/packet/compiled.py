@@ -5,6 +5,7 @@ without numba's reference counting, which would otherwise cost more than the pac
 """
 
 import hashlib
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,12 +18,33 @@ from numpy.typing import NDArray
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 Table = NDArray[Any]  # a structured array
 Function = TypeVar("Function", bound=Callable[..., Any])
+LINE_BYTES = 64  # of the processor's cache
 
 _compiler = partial(cast(Any, numba.njit), _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 
 
-def record(**fields: Any) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
+def record(base: np.dtype[np.void] | None = None, /, **fields: Any) -> np.dtype[np.void]:
+    """The base's fields come last, or numba would warn that one record can stand for the other."""
+    inherited = [(name, base[name]) for name in base.names or ()] if base else []
+    return np.dtype([*fields.items(), *inherited], align=True)
+
+
+def padded(base: np.dtype[np.void] | None = None, /, **fields: Any) -> np.dtype[np.void]:
+    """Return a record that fills its last cache line, which two cores would else fight over."""
+    plain = record(base, **fields)
+    names, size = plain.names or (), plain.itemsize + -plain.itemsize % LINE_BYTES
+    formats = [plain[name] for name in names]
+    return np.dtype({"names": names, "formats": formats, "itemsize": size}, align=True)
+
+
+def aligned(dtype: np.dtype[np.void], *shape: int, start: Table | None = None) -> Table:
+    """Return zeros that begin on a cache line, with the fields of `start` in their first rows."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + LINE_BYTES, np.uint8)
+    table = memory[-memory.ctypes.data % LINE_BYTES :][:size].view(dtype).reshape(shape)
+    if start is not None:
+        table[list(start.dtype.names or ())][: len(start)] = start
+    return table
 
 
 def source_digest(package: Path) -> str:
@@ -47,3 +69,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
     return cast(Function, _compiler(forceinline=True, no_cpython_wrapper=True)(function))
+
+
+def routine(function: Function) -> Function:
+    """Like `inline`, for a function that is seldom called and so stays out of line."""
+    return cast(Function, _compiler(no_cpython_wrapper=True)(function))

@@ -27,25 +27,27 @@ PACKET = record(sent_s="f8", segment="i4", serial="u4", bytes="i4", side="u1")
 LINK = record(
     byte_s="f8",
     delay_s="f8",
-    buffer="i8",
-    discipline="i8",
+    last_s="f8",  # fifo: its newest departure
+    first_departure="i4",  # fifo: where its ring of departure times starts and ends
+    final_departure="i4",
+    spare_departure="i4",  # fifo: the place in that ring between the newest and the oldest
+    discipline="i1",
     up="?",
     busy="?",
+    buffer="i8",
     waiting="i8",
     wire="u8",  # the slot of the packet being sent
     done_s="f8",  # when its last bit leaves; infinite while idle
     idle_since_s="f8",
-    first_departure="i8",  # fifo: where its ring of departure times starts
-    spare_departure="i8",  # fifo: the place in that ring between the newest and the oldest
     lead_bytes="i8",  # fair: how far the legitimate class is ahead of the attack
     average_queue="f8",  # red
     spared="i8",  # red: arrivals since the last early drop
     seed="u8",
 )
 LANE = record(  # one class on one link: its ring of slots, and what it has counted
-    first_slot="i8",
-    head="i8",
-    length="i8",
+    first_slot="i4",
+    head="i4",
+    length="i4",
     sent_packets="i8",
     sent_bytes="i8",
     dropped_bytes="i8",
@@ -123,7 +125,7 @@ def _favoured_side(link: Record) -> int:
 
 
 @inline
-def _push_out(port: Port, side: int) -> None:
+def _push_out(port: Port, side: int) -> int:
     """Make room for `side` in a full buffer, if it may displace the other's newest packet."""
     link, own, other = port.link, port.lanes[side], port.lanes[1 - side]
     favoured = side == _favoured_side(link)
@@ -131,7 +133,10 @@ def _push_out(port: Port, side: int) -> None:
     if displaces and other.length > 0:
         other.length -= 1
         link.waiting -= 1
-        other.dropped_bytes += waiting_slot(port, other, other.length).bytes
+        victim = waiting_slot(port, other, other.length)
+        other.dropped_bytes += victim.bytes
+        return victim.segment
+    return DATAGRAM
 
 
 @inline
@@ -148,20 +153,22 @@ def hold(port: Port, packet: Packet, now_s: float) -> None:
 
 
 @inline
-def offer(port: Port, packet: Packet) -> None:
-    """Send, queue or drop a packet at its `sent_s`."""
+def offer(port: Port, packet: Packet) -> int:
+    """Send, queue or drop a packet at its `sent_s`. Return the `segment` that is lost, if any."""
     link, lane = port.link, port.lanes[packet.side]
     lane.sent_packets += 1
     lane.sent_bytes += packet.bytes
     if not link.up or (link.discipline == RED and drops_early(link, packet.sent_s, packet.bytes)):
         lane.dropped_bytes += packet.bytes
-        return
+        return packet.segment
+    lost = DATAGRAM
     if link.discipline >= FLOOD_FIRST and link.waiting == link.buffer:
-        _push_out(port, packet.side)
+        lost = _push_out(port, packet.side)
     if link.waiting == link.buffer and link.busy:
         lane.dropped_bytes += packet.bytes
-    else:
-        hold(port, packet, packet.sent_s)
+        return packet.segment
+    hold(port, packet, packet.sent_s)
+    return lost
 
 
 @inline
@@ -185,12 +192,19 @@ def finish(port: Port) -> Packet:
 
 
 @inline
-def count_delivery(port: Port, packet: Packet, elapsed_s: float, delivered: bool) -> None:
+def count_hop(port: Port, packet: Packet, elapsed_s: float, delivered: bool) -> float:
     """Adding zeros is cheaper than an unpredictable branch around them."""
     lane, delay_s = port.lanes[packet.side], elapsed_s + port.link.delay_s
     lane.delivered_packets += delivered
     lane.delivered_bytes += packet.bytes * delivered
     lane.delay_sum_s += delay_s * delivered
+    return delay_s
+
+
+@inline
+def count_delivery(port: Port, packet: Packet, elapsed_s: float, delivered: bool) -> None:
+    """Count a hop that is the packet's whole journey."""
+    delay_s = count_hop(port, packet, elapsed_s, delivered)
     count_delay(port.delays, delay_s, (1 - packet.side) * delivered)
 
 
@@ -204,14 +218,21 @@ def deliver_until(port: Port, until_s: float) -> None:
 
 
 @inline
+def discard(port: Port, now_s: float) -> Packet:
+    """Lose the packet that is being sent, and start on the next."""
+    port.link.done_s = now_s
+    packet = finish(port)
+    port.lanes[packet.side].dropped_bytes += packet.bytes
+    return packet
+
+
+@inline
 def set_up(port: Port, now_s: float, up: bool) -> None:
     """A link that goes down loses everything that it holds."""
     link = port.link
     link.up = up
     while link.busy and not up:
-        link.done_s = now_s
-        packet = finish(port)
-        port.lanes[packet.side].dropped_bytes += packet.bytes
+        discard(port, now_s)
 
 
 @inline

@@ -4,31 +4,42 @@ import math
 
 import numpy as np
 
+from emulator.engine import Load
 from emulator.packet.compiled import Record, Table, inline, record
 from emulator.packet.draws import exponential, new_seeds, uniform
-from emulator.traffic import Traffic
+from emulator.traffic import Flood, Traffic
 
 SOURCE = record(
+    poisson="?",
+    mixed="?",
     next_s="f8",
     gap_s="f8",  # between packets of `mean_bytes`; infinite while silent
     paused_gaps="f8",  # how far off the next packet was when the source fell silent
     drawn_gaps="f8",  # Poisson gaps are drawn one ahead, so that no packet waits for its draw
     mean_bytes="f8",
     seed="u8",
-    poisson="?",
-    mixed="?",
 )
 SIZE = record(bytes="i8", cumulative_share="f8")
 
 
-def new_sources(links: int, rng: np.random.Generator) -> Table:
-    """Return a silent source for each link and class, at a random phase."""
-    sources = np.zeros((links, 2), SOURCE)
+def new_sources(rng: np.random.Generator, *shape: int) -> Table:
+    """Return silent sources, each at a random phase."""
+    sources = np.zeros(shape, SOURCE)
     sources["next_s"] = sources["gap_s"] = np.inf
     sources["paused_gaps"] = rng.random(sources.shape)
     sources["drawn_gaps"] = rng.exponential(size=sources.shape)
-    sources["seed"] = new_seeds(rng, links, 2)
+    sources["seed"] = new_seeds(rng, *shape)
     return sources
+
+
+def shape_traffic(sources: Table, traffic: Traffic) -> None:
+    sources["poisson"] = traffic.kind != "cbr"
+    sources["mixed"] = len(traffic.packet_bytes) > 1
+    sources["mean_bytes"] = np.average(traffic.packet_bytes, weights=traffic.size_shares)
+
+
+def shape_flood(sources: Table, flood: Flood) -> None:
+    sources["poisson"], sources["mean_bytes"] = flood.arrivals == "poisson", flood.packet_bytes
 
 
 def size_table(traffic: Traffic) -> Table:
@@ -83,8 +94,11 @@ class Bursts:
         self._on = rng.random() < self._duty
         self.until_s = rng.exponential(self._mean_s[self._on])
 
-    def rate_bps(self, mean_bps: float) -> float:
-        return mean_bps / self._duty if self._on else 0.0
+    def shape(self, load: Load) -> Load:
+        """Return the load of the present period, given the mean one."""
+        divisor = self._duty if self._on else math.inf
+        pairs_bps = None if load.pairs_bps is None else load.pairs_bps / divisor
+        return Load(load.demand_bps / divisor, load.split, load.flood, load.up, pairs_bps)
 
     def switch(self) -> None:
         self._on = not self._on

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from emulator.engine import Counter
 from emulator.packet.compiled import Record, Table, inline, kernel
 from emulator.packet.delays import Histogram
+from emulator.packet.intrinsics import prefetch
 from emulator.packet.port import (
     ATTACK,
     DATAGRAM,
@@ -26,14 +27,13 @@ from emulator.packet.port import (
     report,
     waiting_slot,
 )
-from emulator.packet.prefetch import prefetch
 from emulator.packet.sources import earlier_side, emit, set_rate
-from emulator.packet.tcp.sender import on_ack, on_timeout, send
-from emulator.packet.tcp.state import NONE, Tcp, release
+from emulator.packet.tcp.scoreboard import first_unacknowledged, mark_acknowledged
+from emulator.packet.tcp.sender import may_send, next_segment, on_ack, on_timeout, stop_sending
+from emulator.packet.tcp.state import ACK_BYTES, NONE, Tcp, release
 from emulator.packet.tcp.timers import ROOT, set_alarm, wake_by
 from emulator.packet.udp import apply_load
 
-ACK_BYTES = 54
 PREFETCH_PLACES = 4
 
 
@@ -110,7 +110,11 @@ def _acknowledge(tcp: Tcp, port: Port, link_index: int, now_s: float) -> int:
     flow = tcp.flows[segment.flow]
     if segment.seq < flow.moved_seq and segment.echo_s == segment.first_sent_s:
         path.reordered += segment.arrival_s > flow.overtaken_s
-    on_ack(tcp, flow, segment, now_s)
+    mark_acknowledged(flow, segment)
+    on_ack(tcp, flow, tcp.profiles[flow.side].cubic, segment.echo_s, now_s)
+    if flow.straddling and first_unacknowledged(tcp.segments, flow) >= flow.moved_seq:
+        flow.straddling = False
+        tcp.shared.straddling -= 1
     if flow.link == link_index:
         return segment.flow
     wake_by(tcp, flow, now_s)
@@ -121,7 +125,7 @@ def _acknowledge(tcp: Tcp, port: Port, link_index: int, now_s: float) -> int:
 def _ring_alarm(tcp: Tcp, flow_index: int, now_s: float) -> int:
     flow = tcp.flows[flow_index]
     if flow.timeout_s <= now_s:
-        on_timeout(tcp, flow)
+        on_timeout(tcp, flow, tcp.profiles[flow.side].cubic)
     set_alarm(tcp, flow, flow.timeout_s)
     prefetch(tcp.flows[tcp.timers[tcp.paths[flow.link].tree + ROOT].flow])
     return flow_index
@@ -135,6 +139,21 @@ def _write(tcp: Tcp, group: Record, members: Table) -> int:
     flow = tcp.flows[flow_index]
     flow.backlog = min(flow.backlog + 1, tcp.profiles[flow.side].max_backlog)
     return flow_index
+
+
+@inline
+def _send(tcp: Tcp, port: Port, flow_index: int, now_s: float) -> None:
+    flow = tcp.flows[flow_index]
+    profile = tcp.profiles[flow.side]
+    while may_send(flow, profile.bulk):
+        if tcp.shared.free == NONE and flow.lost == 0:
+            wake_by(tcp, flow, now_s)  # to go on once the pool has grown
+            break
+        index = next_segment(tcp, flow, flow_index, now_s)
+        serial = int(tcp.segments[index].serial)
+        offer(port, Packet(now_s, profile.bytes, int(flow.side), index, serial))
+    stop_sending(flow, now_s)
+    wake_by(tcp, flow, flow.timeout_s)
 
 
 @inline
@@ -163,7 +182,7 @@ def _run_link(tcp: Tcp, port: Port, senders: Senders, index: int, until_s: float
             writers[writer].next_s += writers[writer].gap_s
             flow_index = _write(tcp, senders.groups[writer], senders.members)
         if flow_index != NONE:
-            send(tcp, port, flow_index, now_s)
+            _send(tcp, port, flow_index, now_s)
     return False
 
 

@@ -1,19 +1,20 @@
-"""Which link each flow uses."""
+"""Which route each flow uses."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emulator.links import Vector
+from emulator.routes import Indices, Routes
+from emulator.traffic import Traffic
 
-Counts = NDArray[np.int64]
-
-# A link keeps a flow unless another has the better claim by this share of a flow, so that a split
+# A route keeps a flow unless another has the better claim by this share of a flow, so that a split
 # that trembles around a tie moves nothing.
 STICKINESS = 0.05
+BUCKETS = 256  # in each pair's resilient group
+_NOTHING = np.empty(0, np.int64)
 
 
-def apportion(split: Vector, flows: int, present: Counts) -> Counts:
-    """Round each link's share of the flows up or down, by largest remainder."""
+def apportion(split: Vector, flows: int, present: Indices) -> Indices:
+    """Round each route's share of one pair's flows up or down, by largest remainder."""
     shares = split * (flows / split.sum())
     quotas = shares.astype(np.int64)
     remainders = shares - quotas
@@ -22,13 +23,81 @@ def apportion(split: Vector, flows: int, present: Counts) -> Counts:
     return quotas
 
 
-def surplus(members: Counts, first: Counts, present: Counts, wanted: Counts) -> Counts:
-    """Return the flows that must leave their links: the last of each link's `members`."""
+def surplus(members: Indices, first: Indices, present: Indices, wanted: Indices) -> Indices:
+    """Return the flows that must leave their routes: the last of each route's `members`."""
     excess = np.maximum(present - wanted, 0)
     starts = first + wanted - (excess.cumsum() - excess)
     return members[starts.repeat(excess) + np.arange(excess.sum())]
 
 
-def vacancies(present: Counts, wanted: Counts) -> Counts:
-    """Return a link's index once for each flow that it lacks."""
+def vacancies(present: Indices, wanted: Indices) -> Indices:
+    """Return a route's index once for each flow that it lacks."""
     return np.arange(len(wanted)).repeat(np.maximum(wanted - present, 0))
+
+
+class Placement:
+    """Keeps the `route` of each legitimate flow in step with the split. Flows are listed by pair.
+
+    What is shared out among the routes is the flows themselves under `even`, and a table of
+    buckets to which they hash under `resilient`. Under `hash-threshold` each route has a stretch
+    of the hashes, so a new split shifts every boundary.
+    """
+
+    def __init__(self, traffic: Traffic, routes: Routes, rng: np.random.Generator) -> None:
+        self._rule, self._routes = traffic.placement, routes
+        self._flows = traffic.flows_of(routes.pairs)
+        self.pair = np.arange(routes.pairs).repeat(self._flows)
+        self.route = _NOTHING
+        self._hashes = rng.random(len(self.pair))
+        self._phases = rng.random(routes.pairs)[routes.pair]
+        self._holders, self._held = _NOTHING, np.zeros(len(routes), np.int64)
+        self._split = b""
+
+    def follow(self, split: Vector) -> Indices:
+        """Return the flows that change route. At the first split, none does."""
+        if (key := split.tobytes()) == self._split:
+            return _NOTHING
+        self._split, before = key, self.route
+        self.route = self._place(split)
+        if before is _NOTHING or before is self.route:
+            return _NOTHING
+        return (self.route != before).nonzero()[0]
+
+    def _place(self, split: Vector) -> Indices:
+        if self._rule == "even" and self._routes.pairs == 1:
+            return self._share_out(apportion(split, len(self.pair), self._held))
+        pair, bounds = self._routes.pair, self._bounds(split)
+        if self._rule == "hash-threshold":
+            # Complex numbers sort by the pair, then by the hash.
+            return (pair + 1j * bounds).searchsorted(self.pair + 1j * self._hashes, "right")
+        if self._rule == "resilient":
+            buckets = self._share_out(self._quotas(BUCKETS * (pair + bounds) + 0.5))
+            return buckets[BUCKETS * self.pair + (BUCKETS * self._hashes).astype(np.int64)]
+        # Largest remainders would round every small pair towards its main route. With a random
+        # phase for each pair, the errors cancel on the links that the pairs share.
+        earlier = (self._flows.cumsum() - self._flows)[pair]
+        within = np.floor(self._flows[pair] * bounds + self._phases)
+        return self._share_out(self._quotas(earlier + within))
+
+    def _bounds(self, split: Vector) -> Vector:
+        """Return the share of its pair that each route and those before it have."""
+        routes, running = self._routes, split.cumsum()
+        ends = running[routes.first_route[1:] - 1]
+        starts = np.concatenate([[0], ends[:-1]])
+        return (running - starts[routes.pair]) / (ends - starts)[routes.pair]
+
+    @staticmethod
+    def _quotas(running: Vector) -> Indices:
+        return np.diff(np.floor(running), prepend=0).astype(np.int64)
+
+    def _share_out(self, wanted: Indices) -> Indices:
+        """Give each route its quota of flows or buckets by the fewest moves, in a new array."""
+        held, self._held = self._held, wanted
+        if self._holders is _NOTHING:
+            self._holders = vacancies(held, wanted)
+        elif held.tobytes() != wanted.tobytes():
+            members = self._holders.argsort(kind="stable")
+            self._holders = self._holders.copy()
+            leaving = surplus(members, held.cumsum() - held, held, wanted)
+            self._holders[leaving] = vacancies(held, wanted)
+        return self._holders

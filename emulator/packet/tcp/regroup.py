@@ -9,9 +9,12 @@ from emulator.packet.tcp.timers import ROOT, play_matches
 
 
 @kernel
-def move_flows(shared: Table, flows: Table, movers: Table, destinations: Table) -> None:
-    for index in range(len(movers)):
-        flow = flows[movers[index]]
+def move_flows(
+    shared: Table, flows: Table, movers: Table, destinations: Table, moved: Table
+) -> None:
+    for index in movers:
+        flow = flows[index]
+        moved[destinations[index]] += 1
         flow.link, flow.moved_seq, flow.overtaken_s = destinations[index], flow.next_seq, math.inf
         if flow.oldest != NONE and not flow.straddling:
             flow.straddling = True

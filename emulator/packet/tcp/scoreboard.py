@@ -4,7 +4,7 @@ Each is acknowledged, in the pipe, or lost and waiting to be sent again.
 """
 
 from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.tcp.state import NONE, Tcp, release
+from emulator.packet.tcp.state import NONE, Pool, release
 
 
 @inline
@@ -13,13 +13,13 @@ def first_unacknowledged(segments: Table, flow: Record) -> int:
 
 
 @inline
-def append_segment(tcp: Tcp, flow: Record, flow_index: int, now_s: float) -> int:
+def append_segment(tcp: Pool, flow: Record, flow_index: int, now_s: float) -> int:
     """Take a segment from the pool for new data."""
     index = tcp.shared.free
     segment = tcp.segments[index]
     tcp.shared.free = segment.next
     segment.seq, segment.flow, segment.first_sent_s = flow.next_seq, flow_index, now_s
-    segment.next = NONE
+    segment.next, segment.previous = NONE, flow.newest
     segment.delivered = segment.acked = False
     if flow.oldest == NONE:
         flow.oldest = index
@@ -53,7 +53,7 @@ def mark_acknowledged(flow: Record, segment: Record) -> None:
 
 
 @inline
-def release_acknowledged(tcp: Tcp, flow: Record) -> bool:
+def release_acknowledged(tcp: Pool, flow: Record) -> bool:
     """Advance the cumulative acknowledgement, and say whether it moved."""
     before = flow.oldest
     while flow.oldest != NONE and tcp.segments[flow.oldest].acked:

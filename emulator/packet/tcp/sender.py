@@ -1,26 +1,44 @@
 """A TCP sender: what it does on an acknowledgement and on a timeout, and what it then sends."""
 
 import math
+from typing import Any
 
-from emulator.packet.compiled import Record, inline
-from emulator.packet.port import Packet, Port, offer
-from emulator.packet.tcp.congestion import collapse, grow, shrink
+import numpy as np
+
+from emulator.packet.compiled import Record, Table, inline
+from emulator.packet.pools import MAX_RECORDS
+from emulator.packet.tcp.congestion import INITIAL_WINDOW, collapse, grow, shrink
 from emulator.packet.tcp.scoreboard import (
     append_segment,
     first_unacknowledged,
-    mark_acknowledged,
     mark_all_lost,
     mark_lost_below,
     release_acknowledged,
     take_lost,
 )
-from emulator.packet.tcp.state import NONE, Tcp
-from emulator.packet.tcp.timers import wake_by
+from emulator.packet.tcp.state import NONE, Pool
 
 INITIAL_RTO_S = 1.0
 MIN_RTO_S = 0.2
 MAX_RTO_S = 60.0
 CLOCK_TICK_S = 0.001
+START_SPREAD_S = 0.1
+MAX_BACKLOG_S = 0.25  # of an application's data may wait for its window; the rest is never sent
+MIN_BACKLOG = 4
+
+
+def blank_sender(dtype: np.dtype[np.void]) -> Table:
+    """Return one record with the SENDER's fields of a new connection."""
+    flow = np.zeros(1, dtype)
+    flow[["oldest", "newest", "unjudged", "resend", "highest", "second", "third"]] = NONE
+    flow[["ssthresh", "timeout_s", "alarm_s", "epoch_s"]] = math.inf
+    flow["cwnd"], flow["rto_s"] = INITIAL_WINDOW, INITIAL_RTO_S
+    return flow
+
+
+def max_backlog(rate_bps: Any, size: int) -> Any:
+    """Return how many segments an application that writes at `rate_bps` lets wait."""
+    return np.minimum(np.maximum(rate_bps * MAX_BACKLOG_S / (8 * size), MIN_BACKLOG), MAX_RECORDS)
 
 
 @inline
@@ -36,10 +54,9 @@ def _measure_round_trip(flow: Record, rtt_s: float) -> None:
 
 
 @inline
-def on_ack(tcp: Tcp, flow: Record, segment: Record, now_s: float) -> None:
-    cubic = tcp.profiles[flow.side].cubic
-    _measure_round_trip(flow, now_s - segment.echo_s)
-    mark_acknowledged(flow, segment)
+def on_ack(tcp: Pool, flow: Record, cubic: bool, echo_s: float, now_s: float) -> None:
+    """Act on an acknowledgement whose news the scoreboard has been given."""
+    _measure_round_trip(flow, now_s - echo_s)
     advanced = release_acknowledged(tcp, flow)
     if advanced:
         flow.timeout_s = math.inf if flow.oldest == NONE else now_s + flow.rto_s
@@ -52,15 +69,12 @@ def on_ack(tcp: Tcp, flow: Record, segment: Record, now_s: float) -> None:
         shrink(flow, cubic)
         flow.recover, flow.recovering, flow.fast_retransmit = flow.next_seq, True, True
         flow.timeout_s = now_s + flow.rto_s
-    if flow.straddling and unacknowledged >= flow.moved_seq:
-        flow.straddling = False
-        tcp.shared.straddling -= 1
 
 
 @inline
-def on_timeout(tcp: Tcp, flow: Record) -> None:
+def on_timeout(tcp: Pool, flow: Record, cubic: bool) -> None:
     if not (flow.backed_off or flow.recovering):
-        shrink(flow, tcp.profiles[flow.side].cubic)
+        shrink(flow, cubic)
     collapse(flow)
     mark_all_lost(tcp.segments, flow)
     flow.recover, flow.recovering, flow.backed_off = flow.next_seq, False, True
@@ -69,27 +83,27 @@ def on_timeout(tcp: Tcp, flow: Record) -> None:
 
 
 @inline
-def send(tcp: Tcp, port: Port, flow_index: int, now_s: float) -> None:
-    """Send what the window allows, lost segments first."""
-    flow = tcp.flows[flow_index]
-    profile = tcp.profiles[flow.side]
-    while flow.pipe + 1 <= flow.cwnd or flow.fast_retransmit:
-        flow.fast_retransmit = False
-        if flow.lost > 0:
-            index = take_lost(tcp.segments, flow)
-        elif not (profile.bulk or flow.backlog > 0):
-            break
-        elif tcp.shared.free == NONE:
-            wake_by(tcp, flow, now_s)  # to go on once the pool has grown
-            break
-        else:
-            index = append_segment(tcp, flow, flow_index, now_s)
-            flow.backlog = max(flow.backlog - 1, 0)
-        segment = tcp.segments[index]
-        segment.in_pipe = True
-        flow.pipe += 1
-        offer(port, Packet(now_s, profile.bytes, int(flow.side), index, int(segment.serial)))
-    flow.window_limited = flow.pipe + 1 > flow.cwnd
+def may_send(flow: Record, bulk: bool) -> bool:
+    room = flow.pipe + 1 <= flow.cwnd or flow.fast_retransmit
+    return room and (bulk or flow.lost > 0 or flow.backlog > 0)
+
+
+@inline
+def next_segment(tcp: Pool, flow: Record, flow_index: int, now_s: float) -> int:
+    """Put a segment in the pipe, a lost one first. The pool must have one for new data."""
+    if flow.lost > 0:
+        index = take_lost(tcp.segments, flow)
+    else:
+        index = append_segment(tcp, flow, flow_index, now_s)
+        flow.backlog = max(flow.backlog - 1, 0)
+    tcp.segments[index].in_pipe = True
+    flow.pipe += 1
+    flow.fast_retransmit = False
+    return index
+
+
+@inline
+def stop_sending(flow: Record, now_s: float) -> None:
+    flow.window_limited, flow.fast_retransmit = flow.pipe + 1 > flow.cwnd, False
     if flow.timeout_s == math.inf and flow.oldest != NONE:
         flow.timeout_s = now_s + flow.rto_s
-    wake_by(tcp, flow, flow.timeout_s)

@@ -1,20 +1,18 @@
 """The records that hold TCP's state. Windows and sequence numbers count segments."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from emulator.packet.compiled import Record, Table, inline, record
 
 NONE = -1  # no segment, flow or link
+ACK_BYTES = 54
 
-FLOW = record(
-    link="i4",
-    leaf="i4",  # in its link's tree of timers
+SENDER = record(
     side="u1",
     window_limited="?",
     recovering="?",  # in fast recovery, until `recover` is acknowledged
     backed_off="?",
     fast_retransmit="?",  # the next lost segment goes out whatever the window
-    straddling="?",  # moved, and not yet acknowledged up to `moved_seq`
     backlog="i4",  # segments written by the application and not yet sent
     cwnd="f8",
     ssthresh="f8",
@@ -34,14 +32,20 @@ FLOW = record(
     rttvar_s="f8",
     rto_s="f8",
     timeout_s="f8",
-    alarm_s="f8",  # its time in the tree of timers, never later than `timeout_s`
-    moved_seq="i8",  # the first segment sent on its present link
-    overtaken_s="f8",  # when the first of those reached the receiver
+    alarm_s="f8",  # when it is next woken, which is never later than `timeout_s`
     # CUBIC
     epoch_s="f8",  # infinite between epochs
     plateau_s="f8",
     w_max="f8",
     w_reno="f8",
+)
+FLOW = record(  # a sender on one of several parallel links
+    SENDER,
+    link="i4",
+    leaf="i4",  # in its link's tree of timers
+    moved_seq="i8",  # the first segment sent on its present link
+    overtaken_s="f8",  # when the first of those reached the receiver
+    straddling="?",  # moved, and not yet acknowledged up to `moved_seq`
 )
 SEGMENT = record(
     seq="i8",
@@ -50,6 +54,7 @@ SEGMENT = record(
     arrival_s="f8",
     flow="i4",
     next="i4",  # in its flow's scoreboard, or in the pool
+    previous="i4",
     next_ack="i4",
     serial="u4",  # changes with each use, which tells a late copy from the present segment
     in_pipe="?",
@@ -73,6 +78,16 @@ PATH = record(  # one link, as TCP sees it
     reordered="i8",
 )
 SHARED = record(free="i8", straddling="i8", end_s="f8", slice_s="f8")
+
+
+class Pool(Protocol):
+    """The segments, and a record whose `free` is the first that is not in use."""
+
+    @property
+    def shared(self) -> Record: ...
+
+    @property
+    def segments(self) -> Table: ...
 
 
 class Tcp(NamedTuple):

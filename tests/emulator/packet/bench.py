@@ -1,10 +1,14 @@
 """Drives a packet engine without the runner."""
 
+from itertools import islice, pairwise
+
+import networkx as nx
 import numpy as np
 
 from emulator.engine import Load
 from emulator.links import Link
 from emulator.packet import PacketEngine
+from emulator.routes import NO_LINK, Routes
 from emulator.traffic import Flood, Traffic
 
 MBPS = 1e6
@@ -20,11 +24,14 @@ def link(**settings):
 class Bench:
     """Keeps the load between steps, so that a test names only what changes."""
 
-    def __init__(self, *links, seed=1, **traffic):
+    def __init__(self, *links, seed=1, routes=None, **traffic):
         self.links = links or (link(),)
-        self.engine = PacketEngine(self.links, Traffic(**traffic), np.random.SeedSequence(seed))
+        self.routes = routes or Routes.parallel(len(self.links))
+        seeds = np.random.SeedSequence(seed)
+        self.engine = PacketEngine(self.links, Traffic(**traffic), seeds, routes)
         self.now_s = 0.0
-        self.load = {"demand": 0.0, "split": 1 / len(self.links), "flood": 0.0, "up": True}
+        even = 1 / np.diff(self.routes.first_route)[self.routes.pair]
+        self.load = {"demand": 0.0, "split": even, "flood": 0.0, "up": True}
 
     def run(self, duration_s, **changes):
         return self.run_until(self.now_s + duration_s, **changes)
@@ -33,10 +40,12 @@ class Bench:
         """Return what was counted. Keywords that the load lacks go to its `Flood`."""
         self.load.update(changes)
         rest = dict(self.load)
-        split, rates, up = (self._each(rest.pop(name)) for name in ("split", "flood", "up"))
-        demand, bots = rest.pop("demand"), rest.pop("bots", None)
-        flood = Flood(rates * 1.0, None if bots is None else self._each(bots), **rest)
-        self.engine.advance(until_s, Load(demand, split * 1.0, flood, up))
+        floods = len(rest.get("routes") or self.links)
+        sizes = {"demand": self.routes.pairs, "split": len(self.routes), "flood": floods}
+        demand, split, rates = (np.full(sizes[name], rest.pop(name), float) for name in sizes)
+        up, bots = np.full(len(self.links), rest.pop("up")), rest.pop("bots", None)
+        flood = Flood(rates, None if bots is None else np.full(floods, bots), **rest)
+        self.engine.advance(until_s, Load(float(demand.sum()), split, flood, up, demand))
         self.now_s = until_s
         return self.engine.collect()
 
@@ -44,5 +53,47 @@ class Bench:
         """Return the counts as bits per second."""
         return self.run(duration_s, **changes) * 8 / duration_s
 
-    def _each(self, value):
-        return np.broadcast_to(value, len(self.links))
+    def route_rates(self, duration_s, **changes):
+        self.run(duration_s, **changes)
+        return self.engine.collect_routes() * 8 / duration_s
+
+
+class RandomNetwork(Bench):
+    """A ring with chords, some of them one-way or of zero delay, and a few pairs and floods."""
+
+    def __init__(self, seed, queues=QUEUES, capacity_bps=CAPACITY, **traffic):
+        self.rng = rng = np.random.default_rng(seed)
+        self.capacity_bps, nodes = capacity_bps, rng.integers(3, 7)
+        graph = nx.cycle_graph(nodes).to_directed()
+        graph.add_edges_from(rng.permutation(nodes)[:2] for _ in range(3))
+        index = {edge: number for number, edge in enumerate(graph.edges)}
+        links = [
+            link(
+                capacity_bps=rng.uniform(0.3, 1) * capacity_bps,
+                delay_s=rng.choice([0, 1e-5, 1e-3, 4e-3, 4e-3]),
+                buffer_packets=rng.choice([0, 1, 7, 40]),
+                queue=rng.choice(queues),
+            )
+            for _ in index
+        ]
+
+        def some_routes():
+            paths = nx.shortest_simple_paths(graph, *rng.permutation(nodes)[:2])
+            return [tuple(index[hop] for hop in pairwise(path)) for path in islice(paths, 3)]
+
+        reverse = [index.get(edge[::-1], NO_LINK) for edge in index]
+        routes = Routes.of([some_routes() for _ in range(5)], reverse)
+        self.flood_routes = tuple({*some_routes(), *some_routes(), (0,)})
+        super().__init__(*links, seed=seed, routes=routes, **traffic)
+
+    def random_load(self):
+        rng, routes = self.rng, self.routes
+        weights = rng.choice([0, 0.5, 1], len(routes))
+        weights[routes.first_route[:-1]] += np.bincount(routes.pair, weights) == 0
+        return {
+            "demand": rng.choice([0, 0.23, 0.91], routes.pairs) * self.capacity_bps,
+            "split": weights / np.bincount(routes.pair, weights)[routes.pair],
+            "routes": self.flood_routes,
+            "flood": rng.choice([0, 0, 0.67], len(self.flood_routes)) * self.capacity_bps,
+            "up": rng.random(len(self.links)) < 0.9,
+        }

@@ -1,4 +1,4 @@
-"""A link in plain simpy, one event to a packet. It shares no code with the kernels."""
+"""Links in plain simpy, one event to a packet. It shares no code with the kernels."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,20 @@ import simpy
 
 @dataclass(eq=False)
 class Packet:
+    """A packet at the first link of `route`. What arrives at the next one is `onward`."""
+
     arrival_s: float
     size: int
     attack: bool
+    route: tuple = (0,)
+    onward: "Packet | None" = None
     fate: str = "held"
     fate_s: float = float("inf")
 
 
 class Port:
-    def __init__(self, env, link):
-        self.env, self.link = env, link
+    def __init__(self, env, link, pass_on):
+        self.env, self.link, self.pass_on = env, link, pass_on
         self.waiting, self.sending, self.up = [], None, True
         self.lead = 0  # bytes by which the legitimate class is ahead
 
@@ -64,6 +68,7 @@ class Port:
         yield self.env.timeout(packet.size * 8 / self.link.capacity_bps)
         if self.sending is packet:
             self._finish("delivered")
+            self.pass_on(packet)
 
     def _finish(self, fate):
         self._settle(self.sending, fate)
@@ -78,17 +83,30 @@ class Port:
         packet.fate, packet.fate_s = fate, self.env.now
 
 
-def simulate(link, packets, switches):
-    """Give each packet its fate. `switches` holds (time, whether the link is up from then)."""
-    env = simpy.Environment()
-    port = Port(env, link)
+def journey(packet):
+    """Return a packet's record at each link that it reached."""
+    return [packet, *journey(packet.onward)] if packet else []
 
-    def at(time_s, action, argument):
-        yield env.timeout(time_s)
+
+def simulate(links, packets, switches):
+    """Give each packet its fate. `switches` holds (time, which links are up from then)."""
+    env = simpy.Environment()
+
+    def after(delay_s, action, argument):
+        yield env.timeout(delay_s)
         action(argument)
 
-    for time_s, up in switches:
-        env.process(at(time_s, port.set_up, up))
+    def pass_on(packet):
+        here, *rest = packet.route
+        if rest:
+            delay_s = links[here].delay_s
+            packet.onward = Packet(env.now + delay_s, packet.size, packet.attack, rest)
+            env.process(after(delay_s, ports[rest[0]].arrive, packet.onward))
+
+    ports = [Port(env, link, pass_on) for link in links]
+    for time_s, ups in switches:
+        for port, up in zip(ports, ups, strict=True):
+            env.process(after(time_s, port.set_up, up))
     for packet in packets:
-        env.process(at(packet.arrival_s, port.arrive, packet))
+        env.process(after(packet.arrival_s, ports[packet.route[0]].arrive, packet))
     env.run()

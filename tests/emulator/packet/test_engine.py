@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator.engine import Counter, Load
-from emulator.packet import PacketEngine, engine
+from emulator.packet import PacketEngine, engine, parallel
 from emulator.packet.tcp.state import NONE
 from emulator.traffic import Flood, Traffic
 from tests.emulator.packet.bench import CAPACITY, MBPS, QUEUES, Bench, link
@@ -74,7 +74,7 @@ def test_tcp_delivers_every_segment_exactly_once_and_leaks_none(links, flows, co
     bench = Bench(*links, kind="tcp", flows=flows, congestion=congestion)
     total = sum(bench.run(duration_s, **load) for duration_s, load in steps)
     total += bench.run(3000, demand=0, flood=0, bots=None, up=True)
-    state = bench.engine._flows
+    state = bench.engine._carrier._flows
     assert total[Counter.DELIVERED_PACKETS].sum() == state._flows["next_seq"][:flows].sum()
     assert np.all(unaccounted_bytes(total) >= 0)  # duplicates
     following, free, index = state._segments["next"].tolist(), 0, state._shared["free"][0]
@@ -124,7 +124,7 @@ def test_collecting_twice_gives_nothing_but_the_queue():
 
 def test_a_long_advance_returns_to_python_often_enough_for_ctrl_c(monkeypatch):
     calls = []
-    monkeypatch.setattr(engine, "advance_udp", lambda *arguments: calls.append(arguments[-2:]))
+    monkeypatch.setattr(parallel, "advance_udp", lambda *arguments: calls.append(arguments[-2:]))
     Bench().run(10, flood=1000 * CAPACITY)
     longest_s = np.diff(calls).max()
     assert longest_s * 1000 * CAPACITY / 12_000 <= 1.01 * engine.PACKETS_PER_CALL
@@ -140,7 +140,7 @@ def test_endless_udp_is_refused(load):
 @pytest.mark.parametrize("flood", [(1, 1, 1, 1, 1), (0, 0, 0, 0, 9), (9, 0, 0, 1, 0)])
 def test_several_cores_give_exactly_the_result_of_one(monkeypatch, flood):
     def results(cores):
-        monkeypatch.setattr(engine, "usable_cores", lambda: cores)
+        monkeypatch.setattr(parallel, "usable_cores", lambda: cores)
         bench = Bench(*(link(queue=queue) for queue in (*QUEUES, "fifo")))
         load = {"demand": 2 * CAPACITY, "flood": np.multiply(flood, CAPACITY)}
         counts = [bench.run(duration_s, **load) for duration_s in (6, 0.1, 6)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emulator.engine import Counter
-from emulator.packet.tcp import flows
+from emulator.packet import pools
 from tests.emulator.packet.bench import CAPACITY, MBPS, PACKET_S, Bench, link
 
 BULK = math.inf
@@ -72,7 +72,7 @@ def test_cubic_climbs_back_along_its_curve():
     """After a loss at window W, the window is W + 0.4 (t - K)^3, with K^3 = 0.3 W / 0.4."""
     bench = tcp(link(delay_s=0.05, buffer_packets=10_000), congestion="cubic")
     bench.run(0, demand=BULK)
-    flow = bench.engine._flows._flows
+    flow = bench.engine._carrier._flows._flows
     flow["ssthresh"] = 400
     bench.run(2)
     before = flow["cwnd"][0]
@@ -145,6 +145,6 @@ def test_bots_come_and_go_beside_udp():
 
 
 def test_too_many_outstanding_segments_stop_the_run_with_a_cure(monkeypatch):
-    monkeypatch.setattr(flows, "MAX_SEGMENTS", 2048)
+    monkeypatch.setattr(pools, "MAX_RECORDS", 2048)
     with pytest.raises(MemoryError, match="Lower the links' capacities, delays or buffers"):
         tcp(link(buffer_packets=10_000)).run(5, demand=BULK)

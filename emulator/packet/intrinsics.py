@@ -1,0 +1,63 @@
+"""Processor instructions that numba does not offer."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from emulator.packet.compiled import LINE_BYTES
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+def _prefetch(typing_context: Any, record: Any) -> Any:
+    """Start loading a record: thousands of flows or packets outgrow the processor's cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte_pointer = ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, _INT32, _INT32, _INT32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], prototype)
+        start = builder.bitcast(arguments[0], byte_pointer)
+        straddles = record.size % LINE_BYTES and LINE_BYTES % record.size
+        for offset in [*range(0, record.size, LINE_BYTES), *([record.size - 1] * bool(straddles))]:
+            # To be read, kept in every level of cache, as data.
+            address = builder.gep(start, [_INT32(offset)])
+            builder.call(hint, [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.void(record), generate
+
+
+def _lowest_bit(typing_context: Any, word: Any) -> Any:
+    """Return the place of the lowest bit that is set, which there must be."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), generate
+
+
+def _publish(typing_context: Any, record: Any, value: Any) -> Any:
+    """Set a record's first field so that a thread which `observe`s it sees all earlier writes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(arguments[0], _INT64.as_pointer())
+        builder.store_atomic(arguments[1], address, "release", 8)
+
+    return types.void(record, types.int64), generate
+
+
+def _observe(typing_context: Any, record: Any) -> Any:
+    """Read what another thread has `publish`ed."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(arguments[0], _INT64.as_pointer())
+        return builder.load_atomic(address, "acquire", 8)
+
+    return types.int64(record), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+lowest_bit: Any = intrinsic(_lowest_bit)
+publish: Any = intrinsic(_publish)
+observe: Any = intrinsic(_observe)

@@ -1,0 +1,143 @@
+"""A part's future events, in a timing wheel of two levels (Varghese and Lauck, 1987).
+
+An event waits unsorted in the bucket of its time. When that bucket is opened, its events go into
+slots of one tick, and bitmaps give the earliest slot in use. So an event costs the same however
+many are waiting and however short the links are. The tick adapts, and never affects the order.
+"""
+
+import numpy as np
+
+from emulator.packet.compiled import Record, Table, inline, routine
+from emulator.packet.intrinsics import lowest_bit, prefetch
+from emulator.packet.mesh.state import BUCKETS, NIL, SLOT_BITS
+
+# `strain` rises by one for each event that a later one passes in its slot, and falls by this for
+# each bucket that is opened. The two balance at about 100 events to a bucket.
+OPENING_COST = 1
+FEWEST_TICKS_PER_S, MOST_TICKS_PER_S = 2.0**SLOT_BITS, 2.0**40
+
+
+@inline
+def _tick(part: Record, time_s: float) -> int:
+    return int(min(time_s * part.ticks_per_s, 2.0**62))
+
+
+@inline
+def _precedes(first: Record, second: Record) -> bool:
+    """Ties are broken by what the events are, so that the order is the same on any cores."""
+    if first.time_s != second.time_s:
+        return first.time_s < second.time_s
+    return (first.kind, first.place, first.flow) < (second.kind, second.place, second.flow)
+
+
+@routine
+def _join_slot(part: Record, events: Table, index: int, slot: int) -> None:
+    event, before, after = events[index], np.uint32(NIL), part.slots[slot]
+    while after != NIL and _precedes(events[after], event):
+        before, after = after, events[after].next
+        part.strain += 2
+    event.next = after
+    if before == NIL:
+        part.slots[slot] = index
+    else:
+        events[before].next = index
+
+
+@inline
+def schedule(part: Record, events: Table, index: int) -> None:
+    """Enter an event at its `time_s`, which is not before the last one taken."""
+    event = events[index]
+    tick = _tick(part, event.time_s)
+    if tick >> SLOT_BITS > part.bucket:
+        bucket = (tick >> SLOT_BITS) & (BUCKETS - 1)
+        event.next, part.buckets[bucket] = part.buckets[bucket], index
+        return
+    slot = tick & (2**SLOT_BITS - 1)
+    if part.slots[slot] != NIL:
+        _join_slot(part, events, index, slot)
+        return
+    event.next, part.slots[slot] = NIL, index
+    part.busy_slots[slot >> 6] |= 1 << (slot & 63)
+    part.busy_words |= 1 << (slot >> 6)
+
+
+@routine
+def _open_bucket(part: Record, events: Table) -> None:
+    """Events of a later turn of the wheel go back into the same bucket."""
+    part.bucket += 1
+    part.strain -= OPENING_COST
+    bucket = part.bucket & (BUCKETS - 1)
+    following, part.buckets[bucket] = part.buckets[bucket], NIL
+    while following != NIL:
+        index, following = following, events[following].next
+        schedule(part, events, index)
+    part.scout = part.buckets[(bucket + 1) & (BUCKETS - 1)]
+
+
+@routine
+def take_all(part: Record, events: Table, taken: int) -> int:
+    """Empty the calendar onto the front of the list `taken`, and return the new front."""
+    for heads in (part.slots[:], part.buckets[:]):
+        for place in range(len(heads)):
+            following, heads[place] = heads[place], NIL
+            while following != NIL:
+                index, following = following, events[following].next
+                events[index].next, taken = taken, index
+    for word in range(len(part.busy_slots)):
+        part.busy_slots[word] = 0
+    part.busy_words = part.strain = part.scout = 0
+    return taken
+
+
+@inline
+def rewind(part: Record, time_s: float) -> None:
+    """Ready an empty calendar for events from `time_s` on."""
+    part.bucket = _tick(part, time_s) >> SLOT_BITS
+
+
+@routine
+def _retune(part: Record, events: Table) -> None:
+    ticks_per_s = part.ticks_per_s * (2.0 if part.strain > 0 else 0.5)
+    part.ticks_per_s = min(max(ticks_per_s, FEWEST_TICKS_PER_S), MOST_TICKS_PER_S)
+    following = index = take_all(part, events, NIL)
+    earliest_s = part.end_s
+    while index != NIL:
+        earliest_s, index = min(earliest_s, events[index].time_s), events[index].next
+    rewind(part, earliest_s)
+    while following != NIL:
+        index, following = following, events[following].next
+        schedule(part, events, index)
+
+
+@inline
+def take_next(part: Record, events: Table) -> int:
+    """Remove and return the earliest event, or NIL if there is none before `end_s`."""
+    limit = len(events) + 2 * BUCKETS  # what it costs to retune
+    if part.strain > limit:
+        _retune(part, events)
+    while part.busy_words == 0:
+        if part.bucket >= _tick(part, part.end_s) >> SLOT_BITS:
+            return NIL
+        if part.strain < -limit:
+            _retune(part, events)
+        else:
+            _open_bucket(part, events)
+    word = lowest_bit(part.busy_words) & 63
+    bit = lowest_bit(part.busy_slots[word]) & 63
+    index = part.slots[64 * word + bit]
+    event = events[index]
+    if event.time_s >= part.end_s:
+        return NIL
+    part.slots[64 * word + bit] = event.next
+    part.busy_slots[word] ^= (event.next == NIL) << bit
+    part.busy_words ^= (part.busy_slots[word] == 0) << word
+    return index
+
+
+@inline
+def scout(part: Record, events: Table) -> Record:
+    """Return one more event of the next bucket, and start to load the one after it."""
+    event = events[part.scout]
+    part.scout = event.next
+    prefetch(events[event.next])
+    return event

@@ -1,0 +1,149 @@
+"""What a link does with a packet. Its port holds the packet's event in place of a segment."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.engine import Counter
+from emulator.packet.compiled import Record, inline, routine
+from emulator.packet.delays import Histogram, count_delay
+from emulator.packet.fifo import admit, forget_outage
+from emulator.packet.mesh.calendar import schedule
+from emulator.packet.mesh.state import DATAGRAM, DEPARTURE, UNHINDERED, Net, free_event, take_event
+from emulator.packet.port import (
+    FIFO,
+    LEGITIMATE,
+    Packet,
+    Port,
+    count_hop,
+    discard,
+    finish,
+    hold,
+    offer,
+    report,
+)
+
+
+class Here(NamedTuple):
+    """One part's view."""
+
+    net: Net
+    part: Record
+    delays: Histogram
+
+
+@inline
+def wake(here: Here, kind: int, place: int, flow: int, time_s: float) -> None:
+    """Enter an event that is no packet, if it is due in this call; each call starts them anew."""
+    if time_s < here.part.until_s:
+        index = take_event(here.part, here.net.events)
+        event = here.net.events[index]
+        event.time_s, event.kind, event.place, event.flow = time_s, kind, place, flow
+        schedule(here.part, here.net.events, index)
+
+
+@inline
+def count_arrival(here: Here, event: Record) -> None:
+    """Count a packet that has crossed the last link of its route."""
+    if event.side == LEGITIMATE:
+        arrivals = here.net.arrivals[np.uint32(~here.net.hops[event.place].link)]
+        delay_s = event.time_s - event.first_sent_s
+        arrivals.bytes += event.bytes
+        arrivals.packets += 1
+        arrivals.delay_sum_s += delay_s
+        count_delay(here.delays, delay_s, 1)
+
+
+@inline
+def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
+    """Send a packet whose last bit leaves at `done_s` to the link's far end."""
+    net, part = here.net, here.part
+    event = net.events[index]
+    event.time_s = done_s + link.delay_s
+    event.place += 1
+    if event.kind == DATAGRAM and net.hops[event.place].link < 0:
+        count_arrival(here, event)
+    elif link.next_part == part.index:
+        schedule(part, net.events, index)
+        return
+    else:
+        letters = net.letters[part.round & 1, part.index, link.next_part]
+        net.mail[part.round & 1, part.index, link.next_part, letters.value] = event
+        letters.value += 1
+        part.mail_full |= letters.value == net.mail.shape[3]
+    free_event(part, net.events, index)
+
+
+@inline
+def _finish(here: Here, port: Port) -> None:
+    done_s = port.link.done_s
+    packet = finish(port)
+    count_hop(port, packet, done_s - packet.sent_s, True)
+    _pass_on(here, port.link, packet.segment, done_s)
+
+
+@inline
+def depart(here: Here, link: int) -> None:
+    port = Port(here.net.links[link], here.net.lanes[link], here.net.slots, here.delays)
+    _finish(here, port)
+    wake(here, DEPARTURE, link, 0, port.link.done_s)
+
+
+@inline
+def forward(here: Here, index: int) -> None:
+    """Offer a packet to its next link. A `fifo` queue needs no event for the departure."""
+    net, event = here.net, here.net.events[index]
+    link_index = np.uint32(net.hops[event.place].link)
+    port = Port(here.net.links[link_index], here.net.lanes[link_index], here.net.slots, here.delays)
+    link, packet = port.link, Packet(event.time_s, int(event.bytes), int(event.side), int(index), 0)
+    if link.discipline == FIFO and link.up:
+        start_s = max(link.last_s, event.time_s)
+        admitted, done_s, link.spare_departure = admit(
+            port, net.departures, link.spare_departure, packet, start_s
+        )
+        if not admitted:
+            free_event(here.part, net.events, index)
+            return
+        link.last_s = done_s
+        if done_s > here.part.until_s:  # by when the link may have failed
+            hold(port, packet, start_s)
+            return
+        count_hop(port, packet, done_s - event.time_s, True)
+    elif link.discipline == UNHINDERED:
+        done_s = event.time_s + event.bytes * link.byte_s
+    else:
+        idle = not link.busy
+        lost = offer(port, packet)
+        if lost > 0:
+            free_event(here.part, net.events, lost)
+        if idle:
+            wake(here, DEPARTURE, link_index, 0, link.done_s)  # type: ignore[arg-type]
+        return
+    _pass_on(here, link, index, done_s)
+
+
+@routine
+def start_link(here: Here, index: int, now_s: float) -> None:
+    """Begin a call: fail or restore the link, and see to the packets that it holds."""
+    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
+    link = port.link
+    link.up = link.wanted_up
+    while link.busy and not link.up:
+        free_event(here.part, here.net.events, discard(port, now_s).segment)
+    if link.discipline == FIFO:
+        forget_outage(link, here.net.departures, now_s)
+        while link.done_s <= here.part.until_s:
+            _finish(here, port)
+    wake(here, DEPARTURE, index, 0, link.done_s)
+
+
+@routine
+def report_link(here: Here, index: int) -> None:
+    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
+    counts = here.net.counts[:, index]
+    link, packets = port.link, port.lanes[0].sent_packets + port.lanes[1].sent_packets
+    counts[Counter.FORWARDED_PACKETS.value] += packets - link.started
+    here.net.handled[0, index] += packets
+    here.net.handled[1, index] += link.started
+    link.started = 0
+    report(port, counts)

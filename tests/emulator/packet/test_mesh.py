@@ -1,0 +1,209 @@
+"""Links that feed one another."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from emulator.engine import Counter, RouteCounter
+from emulator.packet import pools
+from emulator.packet.mesh import carrier, connections, crew, stock
+from emulator.packet.mesh.division import Division, divide
+from emulator.packet.mesh.paths import joined
+from emulator.packet.tcp import flows
+from emulator.packet.tcp.state import ACK_BYTES, NONE
+from emulator.routes import NO_LINK, Routes
+from tests.emulator.packet.bench import CAPACITY, MBPS, PACKET_S, QUEUES, Bench, RandomNetwork, link
+
+KINDS = ["poisson", "cbr", "onoff", "tcp"]
+SEEDS = st.integers(0, 9999)
+BULK = math.inf
+
+
+def chain(*delays_s, pairs=None, **traffic):
+    """Return links in a row, then their reverses. By default one pair crosses them all."""
+    count = len(delays_s)
+    routes = Routes.of(pairs or [[range(count)]], np.roll(range(2 * count), count))
+    return Bench(*[link(delay_s=delay_s) for delay_s in delays_s] * 2, routes=routes, **traffic)
+
+
+def storm(bench, tcp, steps=5):
+    """Yield loads that change everything, bots and the flood's routes too."""
+    rng = bench.rng
+    for _ in range(steps):
+        load, kept = bench.random_load(), rng.integers(1, len(bench.flood_routes) + 1)
+        load |= {"routes": load["routes"][:kept], "flood": load["flood"][:kept]}
+        load |= {"bots": rng.choice([0, 0, 3], kept), "bot_rate_bps": rng.choice([BULK, MBPS])}
+        load["demand"][0] = BULK if tcp and rng.random() < 0.5 else load["demand"][0]
+        yield rng.choice([0, 0.003, 0.4]), load
+
+
+def stormy_network(kind, seed):
+    return RandomNetwork(seed, capacity_bps=20 * MBPS, kind=kind, pair_flows=(3, 1, 0, 9, 2))
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(KINDS), SEEDS)
+def test_no_packet_is_lost_unseen_or_delivered_twice_and_no_record_leaks(kind, seed):
+    bench, by_link, by_route = stormy_network(kind, seed), 0, 0
+    calm = {"demand": 0, "flood": 0, "bots": None, "up": True}
+    for duration_s, load in [*storm(bench, kind == "tcp"), (3000, calm)]:
+        by_link += bench.run(duration_s, **load)
+        by_route += bench.engine.collect_routes()
+    sent, delivered, dropped = by_link[: Counter.QUEUE_PACKETS].reshape(2, 3, -1).swapaxes(0, 1)
+    assert np.array_equal(sent, delivered + dropped)
+    arrived = by_route[RouteCounter.DELIVERED_PACKETS].sum()
+    assert bench.engine.collect_delays()[1].sum() == arrived
+    state = bench.engine._carrier._crew
+    assert state.net.parts["vacancies"].sum() == len(state.net.events) - 1
+    if kind == "tcp":
+        hosts = state.connections.hosts
+        assert arrived == hosts.flows["next_seq"][:15].sum()
+        free = np.zeros(len(hosts.segments), bool)
+        for first in state.net.parts["free"]:
+            stock._mark_list(hosts.segments["next"].astype(np.int64), first, NONE, free)
+        assert free.all()
+    else:
+        offered, arrived_bytes = by_route[: RouteCounter.DELIVERED_PACKETS].sum(axis=1)
+        assert offered == arrived_bytes + dropped[0].sum()
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(KINDS), SEEDS, st.sampled_from([0, 2 * 10**7]))
+def test_any_division_among_cores_gives_exactly_the_result_of_one(kind, seed, patience):
+    rng = np.random.default_rng(seed)
+
+    def at_random(ends, delays_s, *_):
+        short = delays_s < 1e-3
+        groups = joined(ends, ends[0, short], ends[1, short])
+        near, far = rng.integers(2, size=groups.max() + 1)[groups]
+        return Division(2, near, far, delays_s[near != far].min(initial=math.inf))
+
+    def results(cores):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(carrier, "usable_cores", lambda: cores)
+            patch.setattr(carrier, "FIRST_PLAN_PACKETS", 1)
+            patch.setattr(carrier, "divide", at_random)
+            patch.setattr(crew, "PATIENCE", patience)
+            patch.setattr(stock, "LEAST_SPARE", 1024 if cores == 1 else 8)
+            bench = stormy_network(kind, seed)
+            steps = storm(bench, kind == "tcp", steps=8)
+            counts = [(bench.run(s, **load), bench.engine.collect_routes()) for s, load in steps]
+            return counts, bench.engine.collect_delays()
+
+    np.testing.assert_equal(results(2), results(1))
+
+
+def test_a_dumbbell_is_cut_at_its_long_link_unless_there_is_little_to_do():
+    ends = np.array([[0, 1, 2, 1, 2, 3], [1, 2, 3, 0, 1, 2]])
+    delays_s, busy = np.array([0, 0.01, 1e-5] * 2), np.array([5e6, 1e5, 5e6] * 2)
+    division = divide(ends, delays_s, busy, busy, 0.1, cores=2)
+    assert (division.near != division.far).tolist() == [False, True, False] * 2
+    assert division.lookahead_s == 0.01
+    assert divide(ends, delays_s, busy / 1000, busy / 1000, 0.1, cores=2).parts == 1
+    assert divide(ends, delays_s * 0, busy, busy, 0.1, cores=2).parts == 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_seed_alone_decides_the_result_however_time_is_cut(kind):
+    def totals(seed, cuts):
+        bench = stormy_network(kind, seed)
+        load = bench.random_load() | {"bots": 1}
+        counts = [bench.run_until(end_s, **load) for end_s in np.linspace(0, 2, cuts + 1)]
+        return np.delete(sum(counts), Counter.QUEUE_PACKETS, axis=0)
+
+    for seed in range(3):
+        np.testing.assert_allclose(totals(seed, 1), totals(seed, 37), rtol=1e-11)
+
+
+@pytest.mark.parametrize("congestion", ["newreno", "cubic"])
+@pytest.mark.parametrize("queue", ["fifo", "fair"])
+def test_a_flow_on_one_hop_sends_exactly_as_on_a_parallel_link(monkeypatch, queue, congestion):
+    monkeypatch.setattr(flows, "START_SPREAD_S", 0)
+    monkeypatch.setattr(connections, "START_SPREAD_S", 0)
+    links = [link(queue=queue, buffer_packets=20, capacity_bps=17.3 * MBPS)] * 2
+
+    def sent(routes, split):
+        bench = Bench(*links, routes=routes, kind="tcp", flows=1, congestion=congestion)
+        ups = [step % 100 not in (50, 80, 81, 82, 83, 84, 85) for step in range(300)]
+        return [bench.run(0.05, demand=BULK, split=split, up=up)[:3:2, 0] for up in ups]
+
+    assert np.array_equal(sent(Routes.of([[[0]]], [NO_LINK] * 2), 1), sent(None, (1, 0)))
+
+
+@pytest.mark.parametrize("delays_s", [(0.004, 0.007, 0.011), (0, 0, 0)])
+def test_a_flow_has_its_routes_round_trip_and_is_answered_over_the_reverse_links(delays_s):
+    bench = chain(*delays_s, kind="tcp", flows=1)
+    counts = bench.run(5, demand=MBPS)
+    one_way_s = sum(delays_s) + 3 * PACKET_S
+    assert bench.engine.collect_delays()[0] == pytest.approx([one_way_s], rel=0.004)
+    round_trip_s = one_way_s + sum(delays_s) + 3 * 8 * ACK_BYTES / CAPACITY
+    hosts = bench.engine._carrier._crew.connections.hosts
+    assert hosts.flows["srtt_s"] == pytest.approx([round_trip_s])
+    sizes = counts[Counter.SENT_BYTES] / counts[Counter.PACKETS]
+    assert sizes.tolist() == [1500] * 3 + [ACK_BYTES] * 3
+
+
+@pytest.mark.parametrize("queue", QUEUES)
+def test_bulk_flows_fill_a_chain_of_zero_delay(queue):
+    links = [link(delay_s=0, queue=queue, capacity_bps=mbps * MBPS) for mbps in (30, 20, 25)]
+    routes = Routes.of([[[0, 1, 2]]], [3, 4, 5, 0, 1, 2])
+    bench = Bench(*links * 2, routes=routes, kind="tcp", flows=4)
+    bench.run(2, demand=BULK)
+    assert bench.route_rates(3)[RouteCounter.DELIVERED_BYTES] == pytest.approx(20 * MBPS, rel=0.02)
+
+
+def test_lost_acknowledgements_are_made_up_for_by_later_ones():
+    bench = chain(0.01, kind="tcp", flows=1)
+    bench.run(5, demand=5 * MBPS, flood=(0, 1.5 * CAPACITY))
+    counts = bench.run(5)
+    assert counts[Counter.DROPPED_BYTES, 1] > 0.2 * counts[Counter.SENT_BYTES, 1]
+    sent, delivered = bench.engine.collect_routes()[: RouteCounter.DELIVERED_PACKETS] * 8 / 5
+    assert (sent, delivered) == pytest.approx((5 * MBPS, 5 * MBPS), rel=0.01)
+
+
+def test_flows_stop_while_their_way_back_is_down_and_then_recover():
+    bench = chain(0.01, 0.01, kind="tcp", flows=5)
+    bench.run(1, demand=10 * MBPS, up=(True, True, False, True))
+    assert bench.route_rates(1)[RouteCounter.DELIVERED_BYTES] == 0
+    bench.run(5, up=True)
+    assert bench.route_rates(1)[RouteCounter.DELIVERED_BYTES] == pytest.approx(10 * MBPS, rel=0.01)
+
+
+def test_flows_stay_on_their_routes_until_the_split_moves_them_and_then_overtake():
+    links = link(delay_s=0.02), link(), link(delay_s=0.001)
+    bench = Bench(*links, routes=Routes.of([[[0, 1], [2]]], [NO_LINK] * 3), kind="tcp", flows=10)
+    counts = bench.run(3, demand=10 * MBPS, split=(0.8, 0.2)) + bench.run(1, split=(0.81, 0.19))
+    assert not counts[[Counter.MOVED_FLOWS, Counter.REORDERED_PACKETS]].any()
+    counts = bench.run(2, split=(0.5, 0.5))
+    assert counts[Counter.MOVED_FLOWS].tolist() == [0, 0, 3]
+    # Each sends a packet every 12 ms, and its new route is 29 ms shorter.
+    assert counts[Counter.REORDERED_PACKETS].tolist() == [0, 3 * 2, 0]
+    assert bench.route_rates(2)[RouteCounter.DELIVERED_BYTES] == pytest.approx(5 * MBPS, rel=0.01)
+
+
+def test_slow_bots_cross_every_hop_and_keep_their_connections_where_their_route_stays():
+    bench = chain(0.01, 0.01, 0.01)
+    bench.run(2, routes=((0, 1), (1, 2)), bots=(20, 30), bot_rate_bps=MBPS)
+    rates = bench.rates(2)[Counter.ATTACK_DELIVERED_BYTES]
+    data = np.array([20, 50, 30]) * MBPS
+    assert rates == pytest.approx([*data, *data * ACK_BYTES / 1500], rel=0.01)
+    bench.run(1, routes=((2,), (0, 1)), bots=(5, 20))
+    senders = bench.engine._carrier._crew.connections.hosts.flows
+    assert ((senders["next_seq"] - senders["first_seq"]) > 400).sum() == 20
+    rates = bench.rates(2)[Counter.ATTACK_DELIVERED_BYTES, :3]
+    assert rates == pytest.approx(np.array([20, 20, 5]) * MBPS, rel=0.01)
+
+
+def test_too_many_packets_on_their_way_stop_the_run_with_a_cure(monkeypatch):
+    monkeypatch.setattr(pools, "MAX_RECORDS", 4096)
+    with pytest.raises(MemoryError, match="4,096 packets on their way"):
+        chain(1.0, 1.0).run(1, demand=CAPACITY)
+
+
+@pytest.mark.parametrize("load", [{"flood": math.inf}, {"flood": math.nan}, {"demand": math.inf}])
+def test_endless_udp_is_refused(load):
+    with pytest.raises(ValueError, match="finite rates"):
+        chain(0.01, 0.01).run(1, **load)
