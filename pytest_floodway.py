@@ -22,7 +22,8 @@ _MAX_BYTES = 1_000_000
 _KEY = r"""(?m)^[ \t\["']*(?:{})["' \t]*[\].=]"""
 _SIGNS = ("duration", "traffic", "links|topology", r"m(?:in|ax)_\w*(?:goodput|recovery|optimum)\w*")
 _ENOUGH_SIGNS = 3
-_RESULTS = ("samples.csv", "runs.csv", "journal.jsonl")
+_RESULTS = ("samples.csv", "runs.csv", "journal.jsonl", "trials.csv")
+_WRITTEN = ("scenario.toml", "worst.toml")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -53,7 +54,7 @@ def _states_expectations(path: Path) -> bool:
 
 
 def _is_copy_in_results(path: Path) -> bool:
-    return path.name == "scenario.toml" and any(path.with_name(n).exists() for n in _RESULTS)
+    return path.name in _WRITTEN and any(path.with_name(n).exists() for n in _RESULTS)
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> ScenarioFile | None:

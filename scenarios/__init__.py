@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defender.config.errors import InputError as InputError
-    from scenarios.batch.compare import compare as compare
     from scenarios.batch.comparison import Comparison as Comparison
     from scenarios.batch.comparison import open_comparison as open_comparison
-    from scenarios.batch.sweep import sweep as sweep
+    from scenarios.batch.stress.folder import Stress as Stress
+    from scenarios.batch.stress.folder import open_stress as open_stress
     from scenarios.batch.sweep_folder import Sweep as Sweep
     from scenarios.batch.sweep_folder import open_sweep as open_sweep
+    from scenarios.experiments import compare as compare
+    from scenarios.experiments import stress as stress
+    from scenarios.experiments import sweep as sweep
     from scenarios.report.rebuild import write_report as write_report
     from scenarios.results.folder import open_run as open_run
     from scenarios.results.result import Result as Result
@@ -26,14 +29,17 @@ _HOMES = {
     "Interrupted": "scenarios.simulation.runner",
     "Result": "scenarios.results.result",
     "Scenario": "scenarios.schema.scenario",
+    "Stress": "scenarios.batch.stress.folder",
     "Sweep": "scenarios.batch.sweep_folder",
-    "compare": "scenarios.batch.compare",
+    "compare": "scenarios.experiments",
     "load": "scenarios.schema.files",
     "open_comparison": "scenarios.batch.comparison",
     "open_run": "scenarios.results.folder",
+    "open_stress": "scenarios.batch.stress.folder",
     "open_sweep": "scenarios.batch.sweep_folder",
     "run": "scenarios.simulation.runner",
-    "sweep": "scenarios.batch.sweep",
+    "stress": "scenarios.experiments",
+    "sweep": "scenarios.experiments",
     "write_report": "scenarios.report.rebuild",
 }
 __all__ = [*_HOMES]

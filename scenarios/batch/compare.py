@@ -1,8 +1,7 @@
 """Running several defenders on the same scenario and the same seeds."""
 
-import os
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,15 @@ from scenarios.batch import comparison as stored
 from scenarios.batch.comparison import Comparison, judge
 from scenarios.batch.contenders import Contender, Defenders, contenders_of
 from scenarios.batch.jobs import Job, Outcome
-from scenarios.batch.progress import Observer, Unobserved, warn_of
+from scenarios.batch.progress import Observer
 from scenarios.batch.table import COLUMNS, TABLE, rows_of, write_table
 from scenarios.batch.timelines import merged
 from scenarios.batch.values import Seeds, seeds_of, seeds_text
-from scenarios.batch.workers import Pool, open_pool
+from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
-from scenarios.schema.files import ScenarioLike, load, write_resolved
+from scenarios.schema.files import load, write_resolved
 from scenarios.schema.scenario import Scenario
-from scenarios.simulation.runner import choose
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 1000
@@ -51,6 +49,7 @@ class Contest:
         # Seed by seed, so that an interrupted comparison still has every defender.
         self._runs = [(seed, contender) for seed in self._seeds for contender in self.contenders]
         self._outcomes: dict[int, Outcome] = {}
+        self.stored_in: Path | None = None
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -90,6 +89,10 @@ class Contest:
                 found[name][seed] = getattr(outcome, part)
         return {name: runs for name, runs in found.items() if runs}
 
+    def summaries(self) -> dict[str, dict[int, Any]]:
+        """Return the summaries of the runs that have finished, by defender and seed."""
+        return self._by_defender("summary")
+
     def _command(self) -> str | None:
         if not all(contender.is_plain for contender in self.contenders):
             return None
@@ -113,7 +116,7 @@ class Contest:
                 for name, seed, outcome in self._ended()
                 if outcome.summary is None
             ],
-            **judge(self._by_defender("summary")),
+            **judge(self.summaries()),
         }
 
     def _timelines(self) -> dict[str, Any]:
@@ -132,32 +135,4 @@ class Contest:
         write_table(out / TABLE, ("run", "defender", "seed", *COLUMNS), rows)
         files.write_json(out / stored.TIMELINES, comparison.timelines)
         files.write_json(out / stored.SUMMARY, comparison.summary)
-        from scenarios.report.batch.comparison import write_comparison_report
-
-        write_comparison_report(out)
-
-
-def compare(
-    scenario: ScenarioLike,
-    defenders: Defenders | None = None,
-    *,
-    seeds: Seeds = DEFAULT_SEEDS,
-    engine: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Comparison:
-    """Run defenders on the same seeds, and write a folder only if `out` names one.
-
-    `defenders` lists built-in kinds, `[defender]` tables as dicts, and classes or functions that
-    are called with (network, rng); a dict gives them names. The default is every kind that can run.
-    `seeds` is a list, or how many to count up from the scenario's own.
-    Runs take a process for each core, or `workers` of them (1 is this process), or the Dask
-    cluster at `scheduler`. A run that fails is listed in `failures`, with a warning.
-    """
-    contest = Contest(choose(scenario, overrides, engine=engine), defenders, seeds)
-    with open_pool(contest, workers, scheduler) as pool:
-        comparison = contest.play(pool, None if out is None else Path(out), Unobserved())
-    warn_of(comparison.failures)
-    return comparison
+        self.stored_in = out

@@ -12,9 +12,6 @@ from defender.interface import DefenderFactory
 from defender.policies import DEFAULT_KIND, KINDS
 from scenarios.simulation.runner import player_name
 
-DefenderLike = str | Mapping[str, Any] | DefenderFactory
-Defenders = Iterable[DefenderLike] | Mapping[str, DefenderLike] | str | DefenderFactory
-
 
 @dataclass(frozen=True, eq=False)
 class Contender:
@@ -34,6 +31,10 @@ class Contender:
         return _source(self.factory) if self.factory else ""
 
 
+DefenderLike = str | Mapping[str, Any] | DefenderFactory | Contender
+Defenders = Iterable[DefenderLike] | Mapping[str, DefenderLike] | str | DefenderFactory
+
+
 def _source(factory: Any) -> str:
     if isinstance(factory, functools.partial):
         arguments = repr((factory.args, sorted(factory.keywords.items())))
@@ -45,6 +46,8 @@ def _source(factory: Any) -> str:
 
 
 def _contender(name: str | None, defender: DefenderLike) -> Contender:
+    if isinstance(defender, Contender):
+        return defender
     if isinstance(defender, str):
         defender = {"kind": defender}
     if isinstance(defender, Mapping):

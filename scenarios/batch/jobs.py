@@ -58,4 +58,6 @@ def play(job: Job) -> Outcome:
         while type(error.__cause__) is type(error) and error.__cause__ is not None:
             error = error.__cause__
         return Outcome(job.number, error=describe(error))
+    for phase in result.phases:
+        phase["settled"].pop("pairs", None)  # thousands on a network, and no batch reads them
     return Outcome(job.number, result.summary, timeline)

@@ -15,11 +15,11 @@ from scenarios.batch.contenders import Defenders
 from scenarios.batch.grid import Grid
 from scenarios.batch.jobs import Job, Outcome
 from scenarios.batch.journal import JOURNAL, Entry, append, open_journal, read_journal
-from scenarios.batch.progress import Observer, Unobserved, warn_of
+from scenarios.batch.progress import Observer
 from scenarios.batch.sweep_folder import Sweep, assemble
 from scenarios.batch.table import TABLE, rows_of, write_table
 from scenarios.batch.values import Seeds, cell, seeds_text, typed
-from scenarios.batch.workers import Pool, open_pool
+from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import ScenarioLike, write_resolved
@@ -81,6 +81,7 @@ class Campaign:
         }
         self._entries: dict[int, Entry] = {}
         self._journal: IO[bytes] | None = None
+        self.stored_in: Path | None = None
 
     def __len__(self) -> int:
         return self._grid.runs
@@ -98,6 +99,7 @@ class Campaign:
                 result = assemble(self.scenario, self._plan, self._entries, out)
                 if out is not None:
                     _write(result, out)
+                    self.stored_in = out
         return result
 
     def _take_up(self, out: Path, held: ExitStack) -> None:
@@ -168,30 +170,3 @@ def _is_empty(path: Path) -> bool:
 def _write(result: Sweep, out: Path) -> None:
     write_table(out / TABLE, stored.header(result.summary), result.rows)
     files.write_json(out / stored.SUMMARY, result.summary)
-    from scenarios.report.batch.sweep import write_sweep_report
-
-    write_sweep_report(out)
-
-
-def sweep(
-    scenario: ScenarioLike,
-    vary: Mapping[str, Iterable[Any]] | None = None,
-    *,
-    defenders: Defenders | None = None,
-    seeds: Seeds | None = None,
-    engine: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Sweep:
-    """Run every combination of the values in `vary`, whose keys are paths as for `load`.
-
-    By default the scenario's own defender and seed are used; the other arguments are those of
-    `compare`. If `out` holds the same sweep, only the runs that it lacks or that failed are run.
-    """
-    campaign = Campaign(scenario, vary or {}, defenders, seeds, engine, overrides)
-    with open_pool(campaign, workers, scheduler) as pool:
-        result = campaign.play(pool, None if out is None else Path(out), Unobserved())
-    warn_of(result.failures)
-    return result

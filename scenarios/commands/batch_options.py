@@ -1,4 +1,4 @@
-"""The options that `compare` and `sweep` share."""
+"""The options that `compare`, `sweep` and `stress` share."""
 
 from typing import Annotated
 

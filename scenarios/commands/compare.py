@@ -34,6 +34,7 @@ def command(
     from scenarios.batch.comparison import SUMMARY
     from scenarios.batch.values import parse_seeds
     from scenarios.batch.workers import open_pool
+    from scenarios.experiments import play_and_report
     from scenarios.results.folder import json_text, new_folder
     from scenarios.simulation.runner import choose
     from scenarios.terminal.batch import batch_progress, print_ending
@@ -46,7 +47,7 @@ def command(
     with open_pool(contest, workers, scheduler) as pool, batch_progress() as observer:
         folder = out or new_folder(f"{loaded.name}-compare")
         try:
-            comparison = contest.play(pool, folder, observer)
+            comparison = play_and_report(contest, pool, folder, observer)
         except KeyboardInterrupt:
             if (folder / SUMMARY).exists():
                 print(f"Interrupted: {folder} holds the runs that finished.", file=sys.stderr)

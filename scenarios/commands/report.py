@@ -8,7 +8,8 @@ import typer
 
 def command(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a sweep.")
+        Path,
+        typer.Argument(metavar="DIR", help="The folder that run, compare, sweep or stress wrote."),
     ],
 ) -> None:
     """Rebuild the HTML report in a folder of results."""

@@ -49,6 +49,7 @@ def command(
     from scenarios.batch.sweep import Campaign
     from scenarios.batch.values import parse_seeds
     from scenarios.batch.workers import open_pool
+    from scenarios.experiments import play_and_report
     from scenarios.results.folder import json_text, new_folder
     from scenarios.terminal.batch import batch_progress, print_ending
     from scenarios.terminal.run_table import print_warnings
@@ -67,7 +68,7 @@ def command(
         if out is None:
             observer.note(resume)
         try:
-            result = campaign.play(pool, folder, observer)
+            result = play_and_report(campaign, pool, folder, observer)
         except KeyboardInterrupt:
             print(f"Interrupted. {resume}", file=sys.stderr)
             raise typer.Exit(INTERRUPTED) from None

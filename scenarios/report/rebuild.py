@@ -5,7 +5,9 @@ from pathlib import Path
 
 from defender.config.errors import InputError
 from scenarios.batch import comparison, sweep_folder
+from scenarios.batch.stress import folder as stress_folder
 from scenarios.report.batch.comparison import write_comparison_report
+from scenarios.report.batch.stress import write_stress_report
 from scenarios.report.batch.sweep import write_sweep_report
 from scenarios.report.run.report import write_run_report
 from scenarios.results.folder import REPORT, SUMMARY, open_run
@@ -18,15 +20,17 @@ def _rebuild(folder: Path) -> None:
         write_comparison_report(folder)
     elif (folder / sweep_folder.SUMMARY).is_file():
         write_sweep_report(folder)
+    elif (folder / stress_folder.SUMMARY).is_file():
+        write_stress_report(folder)
     else:
         raise InputError(
             f"{folder}: holds no results; "
-            "name a folder that `floodway run`, `compare` or `sweep` wrote"
+            "name a folder that `floodway run`, `compare`, `sweep` or `stress` wrote"
         )
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Rebuild the report of a run, a comparison or a sweep from its folder, and return its path."""
+    """Rebuild the report in a folder of results from its other files, and return its path."""
     try:
         _rebuild(Path(folder))
     except InputError:

@@ -1,4 +1,4 @@
-"""What comparisons and sweeps both show: progress, figures, and the last lines."""
+"""What all batches show: progress, figures, and the last lines."""
 
 import math
 import sys
@@ -78,7 +78,9 @@ def batch_progress() -> Iterator[Observer]:
         yield _Status(bar)
 
 
-def print_ending(failures: Sequence[Mapping[str, Any]], folder: Path, stderr: bool) -> None:
+def print_ending(
+    failures: Sequence[Mapping[str, Any]], folder: Path, stderr: bool, table: str = TABLE
+) -> None:
     sys.stdout.flush()
     for failure in failures[:_MAX_FAILURES]:
         values = "".join(f"{key}={value}, " for key, value in failure.get("values", {}).items())
@@ -86,5 +88,5 @@ def print_ending(failures: Sequence[Mapping[str, Any]], folder: Path, stderr: bo
         print(f"failed: {run}: {failure['error']}", file=sys.stderr)
     if len(failures) > _MAX_FAILURES:
         print(f"failed: {len(failures) - _MAX_FAILURES:,} more, in the table", file=sys.stderr)
-    lines = f"Table:  {folder / TABLE}\nReport: {folder / REPORT}"
+    lines = f"Table:  {folder / table}\nReport: {folder / REPORT}"
     print(lines, file=sys.stderr if stderr else sys.stdout)

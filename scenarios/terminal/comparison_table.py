@@ -29,8 +29,12 @@ def _phase_table(phases: dict[str, dict[str, Any]], scale: RateScale) -> Table:
     return made
 
 
-def _ranking(comparison: Comparison, scale: RateScale) -> Table:
-    baseline = comparison.summary["baseline"]
+def _scale(comparison: Comparison) -> RateScale:
+    return RateScale([entry["goodput_bps"] for entry in comparison.defenders.values()])
+
+
+def ranking(comparison: Comparison) -> Table:
+    baseline, scale = comparison.summary["baseline"], _scale(comparison)
     ranked = sorted(comparison.defenders.values(), key=lambda entry: -entry["goodput_bps"]["mean"])
     most = ranked[0]["goodput_bps"]["mean"] or 1
     made = table("defender", "", scale.unit, f"over {baseline}", words=2)
@@ -60,7 +64,7 @@ def print_comparison(comparison: Comparison) -> None:
     out.print(
         f"{summary['scenario']}: goodput, {summary['engine']} engine, {seeds}\n", style="bold"
     )
-    scale = RateScale([entry["goodput_bps"] for entry in defenders.values()])
+    scale = _scale(comparison)
     for row in zip(*(entry["phases"] for entry in defenders.values()), strict=True):
         phases = dict(zip(defenders, row, strict=True))
         out.print(f"From {show_duration(row[0]['start_s'])}, attack: {row[0]['attack']}")
@@ -70,7 +74,7 @@ def print_comparison(comparison: Comparison) -> None:
                 out.print(f"{name} believes: {believed}")
         out.print()
     if len(defenders) > 1:
-        out.print("The whole run, learning included", _ranking(comparison, scale), "", sep="\n")
+        out.print("The whole run, learning included", ranking(comparison), "", sep="\n")
     for note in _notes(comparison):
         out.print(note, style="dim")
     out.print(comparison.verdict + "\n", style="bold")

@@ -18,6 +18,10 @@ Dice = Mapping[str, float]
 
 KINDS = {"best-response": 0.6, "bandit": 0.1, "feint": 0.1, "random": 0.1, "constant": 0.1}
 SEVERAL = 0.12
+CHANGES = 3
+"""How many choices a variation touches, on average."""
+TOGGLE = 0.5
+"""The chance that a part which is touched is added or removed."""
 NUDGE = 0.15
 """The standard deviation of a small change to a die."""
 
@@ -36,7 +40,10 @@ class _Throw:
         return self.used[key]
 
     def has(self, part: str, chance: float) -> bool:
-        return self.die(f"has {part}") < chance
+        """Its die is kept as 0 for yes and 1 for no, so that turning it over changes the answer."""
+        found = self.die(f"has {part}") < chance
+        self.used[f"{self.member}.has {part}"] = float(not found)
+        return found
 
     def one_of(self, name: str, chances: Mapping[str, float]) -> str:
         edges = np.cumsum([*chances.values()])
@@ -70,7 +77,7 @@ def _looks(throw: _Throw) -> Table:
 def _weights(throw: _Throw, links: int) -> Table:
     table: Table = {}
     if throw.has("weights", 0.75):
-        table["weights"] = [throw.even(f"weight {i}", LEAST_DRAWN_WEIGHT, 1) for i in range(links)]
+        table["weights"] = [throw.even(f"weight#{i}", LEAST_DRAWN_WEIGHT, 1) for i in range(links)]
     if throw.has("drift", 0.15):
         table["drift"] = throw.scale("drift", 0.01, 0.1)
     if throw.has("redraw", 0.1):
@@ -134,20 +141,29 @@ class AttackSpace:
         return {"kind": "several", "attackers": members}, throw.used
 
     def vary(self, dice: Dice, rng: np.random.Generator) -> tuple[Table, Dice]:
-        """Return an attack that differs from that of `dice` in a few choices."""
-        names, changed = [*dice], dict(dice)
-        for index in rng.permutation(len(names))[: 1 + rng.poisson(2)]:
-            name = names[index]
-            if ".has " in name or name.endswith(".kind"):
-                del changed[name]
+        """Return an attack that differs from that of `dice` in a few choices.
+
+        The dice of all the links count as one choice, or on many links little else would change.
+        """
+        choices = [*dict.fromkeys(name.partition("#")[0] for name in dice)]
+        chosen = {choices[i] for i in rng.permutation(len(choices))[: 1 + rng.poisson(CHANGES - 1)]}
+        changed = {name: die for name, die in dice.items() if name.partition("#")[0] not in chosen}
+        for name, die in dice.items():
+            if name in changed or name.endswith(".kind"):
+                continue
+            if ".has " not in name:
+                changed[name] = float(np.clip(die + rng.normal(0, NUDGE), 0, 1))
+            elif rng.random() < TOGGLE:
+                changed[name] = 1 - die
             else:
-                changed[name] = float(np.clip(dice[name] + rng.normal(0, NUDGE), 0, 1))
-        return self.draw(rng, changed)
+                changed[name] = die
+        attack, used = self.draw(rng, changed)
+        return self.vary(dice, rng) if used == dice else (attack, used)
 
     def _attacker(self, throw: _Throw, kinds: Mapping[str, float], budget_bps: float) -> Table:
         kind, links = throw.one_of("kind", kinds), len(self.capacity_bps)
         if kind == "constant":
-            order = np.array([throw.die(f"place {link}") for link in range(links)])
+            order = np.array([throw.die(f"place#{link}") for link in range(links)])
             room_bps = self.capacity_bps * throw.even("fill", 0.6, 1)
             return {
                 "kind": kind,

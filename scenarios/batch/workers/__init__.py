@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Protocol
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 from defender.config.errors import InputError
 from scenarios.batch.contenders import Contender
 from scenarios.batch.jobs import Job, Outcome, play
+from scenarios.batch.progress import Observer
 from scenarios.batch.workers.parcel import parcel_of
 
 Pool = Callable[[Iterable[Job]], Iterator[Outcome]]
@@ -15,16 +17,22 @@ Pool = Callable[[Iterable[Job]], Iterator[Outcome]]
 
 MAX_WORKERS = 1024
 
+Found = TypeVar("Found", covariant=True)
 
-class Batch(Protocol):
+
+class Batch(Protocol[Found]):
     contenders: list[Contender]
+    stored_in: Path | None
+    """The folder, once this batch has stored its results there."""
 
     def __len__(self) -> int:
         """Return the number of runs."""
 
+    def play(self, pool: Pool, out: Path | None, observer: Observer) -> Found: ...
+
 
 def open_pool(
-    batch: Batch, workers: int | None, scheduler: str | None
+    batch: Batch[Any], workers: int | None, scheduler: str | None
 ) -> AbstractContextManager[Pool]:
     """Return a pool that can play the batch. Leaving its context ends what is still running."""
     if workers is not None and scheduler is not None:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 CONNECT_TIMEOUT_S = 10
 JOBS_PER_THREAD = 2
+BACKLOG = 100
+"""Jobs submitted beyond those. An autoscaling cluster starts workers only for work that waits."""
 
 
 def _connect(address: str) -> "Client":
@@ -45,31 +47,41 @@ def _connect(address: str) -> "Client":
         ) from None
 
 
+def _mismatch(worker: str, theirs: object, ours: str) -> InputError:
+    found = f"Floodway {theirs}" if isinstance(theirs, str) else "no Floodway"
+    return InputError(f"{worker} has {found}; install {ours} on every worker")
+
+
 def _check_workers(client: "Client") -> None:
     """Refuse workers whose Floodway could give other results than this one."""
     if not client.nthreads():
-        print("The cluster has no worker yet; waiting for one.", file=sys.stderr)
-        client.wait_for_workers(1)
+        print("The cluster has no worker yet; the runs will wait for one.", file=sys.stderr)
     ours = version("floodway")
     for worker, theirs in client.run(version, "floodway", on_error="return").items():
         if theirs != ours and not isinstance(theirs, OSError):
-            found = f"Floodway {theirs}" if isinstance(theirs, str) else "no Floodway"
-            raise InputError(f"the worker {worker} has {found}; install {ours} on every worker")
+            raise _mismatch(f"the worker {worker}", theirs, ours)
+
+
+def _play_with(ours: str, job: Job) -> Outcome:
+    """Play a job on a worker, which may have joined since the others were checked."""
+    if (theirs := version("floodway")) != ours:
+        raise _mismatch("a worker that joined the cluster", theirs, ours)
+    return play(job)
 
 
 def _play_all(client: "Client", jobs: Iterable[Job]) -> Iterator[Outcome]:
     from distributed import KilledWorker, as_completed
 
-    waiting, batch = map(packed, jobs), uuid.uuid4().hex
+    waiting, batch, ours = map(packed, jobs), uuid.uuid4().hex, version("floodway")
     running = as_completed(loop=client.loop)
     numbers: dict[str, int] = {}
 
     def fill() -> None:
-        room = JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(numbers)
+        room = BACKLOG + JOBS_PER_THREAD * sum(client.nthreads().values()) - len(numbers)
         for job in islice(waiting, max(room, 0)):
             key = f"floodway-{batch}-{job.number}"
             numbers[key] = job.number
-            running.add(client.submit(play, job, key=key))
+            running.add(client.submit(_play_with, ours, job, key=key))
 
     fill()
     for future in running:

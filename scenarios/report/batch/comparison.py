@@ -66,7 +66,7 @@ def _alike(comparison: Comparison) -> list[list[str]]:
     return [*groups.values()]
 
 
-def _bars(comparison: Comparison) -> Bars:
+def goodput_bars(comparison: Comparison) -> Bars:
     bars, baseline = [], comparison.summary["baseline"]
     shades = {name: colour(i) for i, names in enumerate(_alike(comparison)) for name in names}
     for name, entry in comparison.defenders.items():
@@ -85,7 +85,7 @@ def _clock(comparison: Comparison, timeline: Mapping[str, Any]) -> Clock:
     return Clock(np.array([0.0, *timeline["time_s"]]), [phase["start_s"] for phase in phases])
 
 
-def _goodput_chart(comparison: Comparison) -> Chart:
+def goodput_chart(comparison: Comparison) -> Chart:
     timelines, featured = comparison.timelines["defenders"], _featured(comparison)
     fine = _clock(comparison, timelines[featured])
     # Several noisy lines are only legible with fewer steps than a single one.
@@ -129,8 +129,7 @@ def _accounts(comparison: Comparison) -> list[Block]:
     return [Table("At the end of each phase, first seed", header, rows, words=3)] if rows else []
 
 
-def _link_sections(comparison: Comparison) -> list[Section]:
-    name = _featured(comparison)
+def link_sections(comparison: Comparison, name: str) -> list[Section]:
     stored = comparison.timelines["defenders"][name]["links"]
     keys = ("split", "delivered_bps", "attack_sent_bps", "estimated_weight", "decoy")
     split, delivered, flood, weights, decoys = (np.array(stored[k], dtype=float) for k in keys)
@@ -161,11 +160,11 @@ def write_comparison_report(folder: Path) -> None:
     comparison = open_comparison(folder)
     summary, sections = comparison.summary, []
     if comparison.defenders:
-        blocks: list[Block] = [_bars(comparison), _goodput_chart(comparison)]
+        blocks: list[Block] = [goodput_bars(comparison), goodput_chart(comparison)]
         blocks.append(_phase_table(comparison))
         blocks += [f"{kind} was left out ({why})." for kind, why in summary["left_out"].items()]
         sections.append(Section("What got through", blocks))
-        sections += _link_sections(comparison)
+        sections += link_sections(comparison, _featured(comparison))
     page = Page(
         kind="comparison",
         name=summary["scenario"],

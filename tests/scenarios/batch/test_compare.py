@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from defender.config.errors import InputError
-from scenarios import run
-from scenarios.batch.compare import compare
+from scenarios import compare, run
 from scenarios.batch.comparison import open_comparison, verdict
 from scenarios.batch.timelines import binned
 from tests.scenarios.batch.cases import (

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from defender.config.errors import InputError
+from scenarios import sweep
 from scenarios.batch.journal import open_journal
-from scenarios.batch.sweep import sweep
 from scenarios.batch.sweep_folder import open_sweep
 from tests.scenarios.batch.cases import (
     MBPS,
@@ -28,7 +28,7 @@ here = partial(sweep, workers=1)
 @pytest.fixture(autouse=True)
 def _no_drawing(monkeypatch):
     """The report has its own tests, and the command's test here still writes one."""
-    monkeypatch.setattr("scenarios.report.batch.sweep.write_sweep_report", lambda folder: None)
+    monkeypatch.setattr("scenarios.experiments.write_report", lambda folder: None)
 
 
 def table(folder):

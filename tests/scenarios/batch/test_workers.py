@@ -8,6 +8,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.util import find_spec
@@ -15,9 +17,8 @@ from importlib.util import find_spec
 import pytest
 
 from defender.config.errors import InputError
-from scenarios import load
+from scenarios import load, stress, sweep
 from scenarios.batch.jobs import Job, play
-from scenarios.batch.sweep import sweep
 from scenarios.batch.sweep_folder import open_sweep
 from scenarios.batch.workers.parcel import packed
 from tests.scenarios.batch.cases import RANDOM_FLOOD, TWO_LINKS, Dice, dying, saved
@@ -146,6 +147,30 @@ def test_a_cluster_gives_the_local_table_even_if_a_worker_is_killed_midway(clust
 
     with pytest.raises(ConnectionError, match="lost the scheduler"):
         sweep(RANDOM_FLOOD, defenders=sabotage, scheduler=address)
+
+
+def test_an_autoscaling_cluster_with_no_worker_starts_some_and_they_are_checked(monkeypatch):
+    require(find_spec("distributed"), "needs dask.distributed")
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with (
+        ThreadPoolExecutor() as aside,
+        LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **options) as scaling,
+    ):
+        scaling.adapt(minimum=0, maximum=2, interval="50ms", wait_count=10_000)
+        address = scaling.scheduler_address
+        remote = aside.submit(sweep, RANDOM_FLOOD, RATES, scheduler=address).result(timeout=120)
+        assert remote.rows == sweep(RANDOM_FLOOD, RATES, workers=1).rows
+        found = partial(stress, RANDOM_FLOOD, Dice, trials=4, rivals="wcmp")
+        assert found(scheduler=address).summary == found(workers=1).summary
+
+        ours = threading.current_thread()
+        patched = "scenarios.batch.workers.cluster."
+        monkeypatch.setattr(patched + "_check_workers", lambda client: None)
+        monkeypatch.setattr(patched + "version", lambda _: str(threading.current_thread() is ours))
+        with pytest.raises(InputError, match="a worker that joined the cluster has Floodway False"):
+            sweep(RANDOM_FLOOD, scheduler=address)
 
 
 def test_an_address_without_a_scheduler_gets_a_clear_message(monkeypatch, tmp_path):

@@ -3,8 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from scenarios.batch.compare import compare
-from scenarios.batch.sweep import sweep
+from scenarios import compare, sweep
 from scenarios.report.batch import sweep as sweep_report
 from scenarios.report.batch.cells import rate_with_interval
 from scenarios.report.batch.trends import trend_charts

@@ -7,8 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import scenarios
-from scenarios.batch.compare import compare
-from scenarios.batch.sweep import sweep
+from scenarios import compare, stress, sweep
 from tests.scenarios.report.support import FORMULA, MARKUP, NAMES, Restless, scenario
 from tests.support import require
 
@@ -59,6 +58,9 @@ WRITERS = {
     "128 links": lambda out: scenarios.run(scenario(128), defender=Restless, out=out),
     "comparison": lambda out: compare(
         scenario(), defenders=["ecmp", Restless], seeds=2, workers=1, out=out
+    ),
+    "stress": lambda out: stress(
+        scenario(), Restless, trials=4, rivals="wcmp", workers=1, out=out, engine="fluid"
     ),
     "sweep": lambda out: sweep(
         scenario(1), vary={"links.0.name": NAMES}, seeds=2, workers=1, out=out
