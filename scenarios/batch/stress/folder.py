@@ -21,6 +21,7 @@ WORST = "worst.toml"
 FAILED = "failed.toml"
 CONFIRMATION = "confirmation"
 FILES = (TRIALS, SUMMARY, WORST, FAILED, CONFIRMATION, *comparison.FILES)
+MAX_SHOWN_LINKS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,15 +78,18 @@ def lowest(trials: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
     return sorted(scored, key=lambda trial: trial["share"])[:count]
 
 
+def _part_text(key: str, value: Any) -> str:
+    if isinstance(value, list):
+        return f"{key} {':'.join(map(str, value))}" if len(value) <= MAX_SHOWN_LINKS else key
+    return key if value is True else f"{key} {value}"
+
+
 def attack_text(attack: Mapping[str, Any]) -> str:
-    """Return a drawn attack in a line, without its budget and its values for each link."""
+    """Return a drawn attack in a line, without its rates."""
     if attack["kind"] == "several":
         return " + ".join(map(attack_text, attack["attackers"]))
-    parts = [
-        key if isinstance(value, list | bool) else f"{key} {value}"
-        for key, value in attack.items()
-        if key not in ("kind", "start", "budget", "rates")
-    ]
+    hidden = ("kind", "start", "budget", "rates")
+    parts = [_part_text(key, value) for key, value in attack.items() if key not in hidden]
     return f"{attack['kind']} ({', '.join(parts)})" if parts else attack["kind"]
 
 

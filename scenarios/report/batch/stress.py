@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 
 from defender.config.units import counted, show_duration, show_rate
+from defender.interface import Vector
 from scenarios.batch.stress.folder import (
     FAILED,
     WORST,
@@ -60,14 +61,20 @@ def _worst_sections(result: Stress) -> list[Section]:
     return [Section("The worst attacker", blocks), *links]
 
 
+def _scatter(label: str, x: Vector, y: Vector, colour: str) -> Line:
+    """A gap after each point keeps it from being joined to the next."""
+    gapped = np.column_stack([y, np.full(len(y), np.nan)]).ravel()
+    return Line(label, x.repeat(2), gapped, colour, "points")
+
+
 def _search_chart(scored: list[dict[str, Any]]) -> Chart:
     numbers = np.array([trial["number"] for trial in scored], dtype=np.float64)
     shares = np.minimum([trial["share"] for trial in scored], HIGHEST_SHOWN)
     drawn = np.array([trial["varied_from"] is None for trial in scored])
     ends = np.array([0.0, max(numbers[-1], 5)])
     lines = [
-        Line("drawn at random", numbers[drawn], shares[drawn], BLUE, "points"),
-        Line("varied from the worst", numbers[~drawn], shares[~drawn], AMBER, "points"),
+        _scatter("drawn at random", numbers[drawn], shares[drawn], BLUE),
+        _scatter("varied from the worst", numbers[~drawn], shares[~drawn], AMBER),
         Line("lowest so far", np.append(numbers, ends[1]), np.minimum.accumulate(shares), RED),
         Line("the best rival", ends, np.ones(1), GREY, "dashed"),
     ]

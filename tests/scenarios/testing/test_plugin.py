@@ -58,8 +58,10 @@ def test_a_scenario_with_a_typo_fails_with_the_cure_and_is_not_passed_over(proje
 
 
 def test_the_copy_in_a_results_folder_is_a_test_only_when_it_is_named(project):
+    scenarios.stress(TWO_LINKS, trials=1, rivals="reactive", workers=1, out=project.path / "weak")
     project.runpytest().assert_outcomes()
     project.runpytest("results/scenario.toml").assert_outcomes(failed=1)
+    project.runpytest("weak/worst.toml").assert_outcomes(passed=1)
 
 
 def test_the_fixture_runs_scenarios_and_tells_the_seed_under_any_failure(project):
