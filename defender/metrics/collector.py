@@ -52,12 +52,14 @@ class Metrics(Collector):
             if counted is not None:
                 fates = np.array([counted.sent, counted.delivered, counted.dropped])
                 totals[name] = totals.get(name, 0) + fates
+        moved = reading.moved
         self._totals = _Totals(
             reading,
             time.time() if wall_time_s is None else wall_time_s,
             before.samples + 1,
             before.seconds + reading.interval_s,
-            before.moved + traffic_moved(before.latest.split, reading.split),
+            before.moved
+            + (traffic_moved(before.latest.split, reading.split) if moved is None else moved),
             totals,
         )
 
@@ -100,7 +102,7 @@ class Metrics(Collector):
         latest = totals.latest
         yield from _counter("samples", "Samples taken.", totals.samples)
         yield from _counter("measured_seconds", "The time that the samples cover.", totals.seconds)
-        yield from _counter("traffic_moved", "Shares of the traffic moved, summed.", totals.moved)
+        yield from _counter("traffic_moved", "Shares of the flows moved, summed.", totals.moved)
         yield from _gauge(
             "last_sample_timestamp_seconds", "When the last sample was taken.", totals.wall_time_s
         )
@@ -119,6 +121,8 @@ class Metrics(Collector):
         )
         yield from self._per_link("split_ratio", "The link's share of the traffic.", reading.split)
         yield from self._per_link("link_up", "1 while the link is up.", reading.up)
+        yield from self._per_link("link_measured", "1 while it has counters.", reading.measured)
+        yield from self._per_link("link_suspect", "1 while it seems a black hole.", reading.suspect)
         yield from self._per_link("link_queue_packets", "Packets queued.", reading.queue_packets)
 
     def _belief(self, belief: Belief) -> Iterator[Metric]:

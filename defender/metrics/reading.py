@@ -27,3 +27,8 @@ class Reading:
     belief: Belief
     simulated_time_s: float | None = None
     lag_s: float | None = None
+    moved: float | None = None
+    """The share of the flows that changed link; by default, the change of `split`."""
+    measured: Mask | None = None
+    """The links that had counters; by default, all."""
+    suspect: Mask | None = None

@@ -16,17 +16,23 @@ from defender.config.units import show_rate
 from defender.metrics.collector import Metrics
 from defender.metrics.server import serve
 from defender.router import storage
+from defender.router.bgp.peer import Peer
 from defender.router.config import Config
 from defender.router.errors import RouterError, TelemetryError
-from defender.router.kernel.netlink import Kernel
-from defender.router.kernel.route_socket import may_write
+from defender.router.kernel import interfaces, neighbours
+from defender.router.kernel.neighbours import Neighbour
+from defender.router.kernel.nexthops import Group
+from defender.router.kernel.rtnetlink import may_write
 from defender.router.locks import lock_route
 from defender.router.service import open_source
 from defender.router.steering.watch import RouteWatch
 from defender.router.telemetry.source import Rates
 
 _WATCH_S = 0.5
-_BOOT, _STATIC = 3, 4
+_SESSION_S = 10.0
+_BY_HAND = (0, 3, 4)
+"""The protocols of what no routing daemon looks after: unspecified, boot and static."""
+_ENOUGH_BUCKETS = 100
 _CUSTOM_HASH, _PORT_FIELDS = 3, 0x30
 
 
@@ -37,16 +43,18 @@ class Finding(NamedTuple):
 
 
 def diagnose(config: Config) -> Iterator[Finding]:
-    with closing(Kernel()) as kernel:
+    yield _state(config.state)
+    yield from _other_agent(config)
+    if config.bgp:
+        yield from _peer(config)
+    else:
         yield _permissions()
-        yield _state(config.state)
-        yield from _other_agent(config)
-        yield from _interfaces(config, kernel)
-        yield from _route(config, kernel)
-        yield _hash_policy(config.route.destination.version)
-        yield from _token(config)
-        yield from _metrics(config)
-        yield from _counters(config, kernel)
+        yield from _interfaces(config)
+        yield from _route(config)
+        yield from map(_hash_policy, _ip_versions(config))
+    yield from _secrets(config)
+    yield from _metrics(config)
+    yield from _counters(config)
 
 
 def _permissions() -> Finding:
@@ -87,7 +95,7 @@ def _metrics(config: Config) -> Iterator[Finding]:
 
 def _other_agent(config: Config) -> Iterator[Finding]:
     try:
-        lock_route(config.route).close()
+        lock_route(config).close()
     except RouterError as error:
         yield Finding("warn", "agent", str(error))
         return
@@ -96,35 +104,73 @@ def _other_agent(config: Config) -> Iterator[Finding]:
         yield Finding("warn", "agent", text)
 
 
-def _interfaces(config: Config, kernel: Kernel) -> Iterator[Finding]:
-    interfaces = kernel.interfaces(link.interface for link in config.links)
+def _interfaces(config: Config) -> Iterator[Finding]:
+    found = interfaces.read(link.interface for link in config.links)
     for link in config.links:
         name = link.interface
-        if name not in interfaces:
+        if name not in found:
             text = f"{link.name}: there is no {name}; name an interface that `ip link` lists"
             yield Finding("FAIL", "interface", text)
-        elif interfaces[name].up:
-            yield Finding("ok", "interface", f"{link.name}: {name} is up")
-        else:
+        elif not found[name].up:
             yield Finding("warn", "interface", f"{link.name}: {name} is down, so it gets nothing")
+        elif link.gateway and _is_silent(found[name].index, link.gateway):
+            text = f"{link.name}: the gateway {link.gateway} does not answer, so the link is down"
+            yield Finding("warn", "interface", text)
+        else:
+            yield Finding("ok", "interface", f"{link.name}: {name} is up")
 
 
-def _route(config: Config, kernel: Kernel) -> Iterator[Finding]:
+def _is_silent(index: int, gateway: str) -> bool:
+    if neighbours.read(index, gateway) is Neighbour.ASKED:
+        time.sleep(_WATCH_S)
+    return neighbours.read(index, gateway) in (Neighbour.ASKED, Neighbour.SILENT)
+
+
+def _route(config: Config) -> Iterator[Finding]:
     try:
-        route = RouteWatch(kernel, config).current
+        watch = RouteWatch(config)
     except RouterError as error:
         yield Finding("FAIL", "route", str(error))
         return
-    assert route is not None
-    yield Finding("ok", "route", str(route))
-    for link in config.links:
-        if link.path not in (hop.path for hop in route.hops):
-            yield Finding("warn", "route", f"{link.name} is not a next hop; --apply may add it")
-    if route.protocol not in (_BOOT, _STATIC):
-        text = (
-            f"protocol {route.protocol} installed it and may undo the weights; use a static route"
-        )
-        yield Finding("warn", "route", text)
+    yield Finding("ok", "route", str(watch))
+    for name in watch.left_out:
+        yield Finding("warn", "route", f"{name} is not a next hop; if no agent drained it, add it")
+    if isinstance(group := watch.current, Group):
+        if group.protocol not in _BY_HAND:
+            text = f"protocol {group.protocol} made the group and may undo its weights"
+            yield Finding("warn", "route", f"{text}; steer a `destination`, or use [bgp]")
+        if 0 < group.buckets < _ENOUGH_BUCKETS:
+            text = f"{group.buckets} buckets make a coarse split; make the group anew with 512"
+            yield Finding("warn", "route", text)
+
+
+def _peer(config: Config) -> Iterator[Finding]:
+    """The session only listens. A second one would displace that of a running agent."""
+    try:
+        lock = lock_route(config)
+    except RouterError:
+        return
+    try:
+        with lock, closing(Peer(config)) as peer:
+            deadline_s = time.monotonic() + _SESSION_S
+            while not peer.up.all() and time.monotonic() < deadline_s:
+                time.sleep(0.1)
+                peer.refresh()
+    except (RouterError, InputError) as error:
+        yield Finding("FAIL", "bgp", str(error))
+        return
+    if peer.obstacle:
+        yield Finding("FAIL", "bgp", f"{peer}: {peer.obstacle}")
+        return
+    for link, up in zip(config.links, peer.up, strict=True):
+        text = f"{link.name}: the router has {'a' if up else 'no'} path through {link.gateway}"
+        yield Finding("ok" if up else "warn", "bgp", text)
+
+
+def _ip_versions(config: Config) -> list[int]:
+    if config.route.destination:
+        return [config.route.destination.version]
+    return sorted({6 if ":" in (link.gateway or "") else 4 for link in config.links})
 
 
 def _hash_policy(ip_version: int) -> Finding:
@@ -147,8 +193,8 @@ def _hash_policy(ip_version: int) -> Finding:
     return Finding("warn", "hash policy", text)
 
 
-def _token(config: Config) -> Iterator[Finding]:
-    if config.prometheus is None or config.prometheus.token_file is None:
+def _secrets(config: Config) -> Iterator[Finding]:
+    if config.prometheus is None or not config.prometheus.sends_secrets:
         return
     url = urlsplit(config.prometheus.url)
     try:
@@ -156,14 +202,16 @@ def _token(config: Config) -> Iterator[Finding]:
     except ValueError:
         local = url.hostname == "localhost"
     if url.scheme == "http" and not local:
-        yield Finding("warn", "token", "it would cross the network in the clear; use https")
+        yield Finding("warn", "secrets", "they would cross the network in the clear; use https")
 
 
-def _counters(config: Config, kernel: Kernel) -> Iterator[Finding]:
-    interfaces = kernel.interfaces(link.interface for link in config.links)
-    source = open_source(config, kernel)
-    states = (interfaces.get(link.interface) for link in config.links)
-    up = np.array([state is not None and state.up for state in states])
+def _counters(config: Config) -> Iterator[Finding]:
+    source, up = open_source(config), np.ones(len(config.links), dtype=bool)
+    if config.bgp is None:
+        found = interfaces.read(link.interface for link in config.links)
+        up = np.array(
+            [link.interface in found and found[link.interface].up for link in config.links]
+        )
     try:
         rates = source.read(up)
         if rates is None:
@@ -185,6 +233,8 @@ def _counters(config: Config, kernel: Kernel) -> Iterator[Finding]:
 
 
 def _link_rates(config: Config, rates: Rates, index: int) -> Finding:
+    if index in rates.missing:
+        return Finding("FAIL", "counters", rates.missing[index])
     link, delivered_bps = config.links[index], rates.delivered_bps[index]
     text = (
         f"{link.name}: sent {show_rate(rates.sent_bps[index])}, "

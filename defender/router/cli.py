@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -13,7 +13,7 @@ from defender.config.errors import exit_on_bad_input
 from defender.router.errors import RouterError
 
 app = typer.Typer(
-    help="Steer a Linux multipath route away from flooded links.",
+    help="Steer a Linux route, a nexthop group or a BGP router away from flooded links.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -33,7 +33,7 @@ def _log_to_stderr(verbose: bool = False) -> None:
 def run(
     config: ConfigPath,
     apply: Annotated[
-        bool, typer.Option("--apply", help="Set the route's weights. Without it, only advise.")
+        bool, typer.Option("--apply", help="Set or announce the weights. Without it, only advise.")
     ] = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Also log decisions that repeat the last one.")
@@ -49,7 +49,7 @@ def run(
 
 @app.command()
 def check(config: ConfigPath) -> None:
-    """Diagnose permissions, interfaces, counters and the route."""
+    """Diagnose permissions, interfaces, counters, and the route or the BGP session."""
     from defender.router.check import diagnose
     from defender.router.config import load_config
 
@@ -78,6 +78,24 @@ def try_on_testbed(
     duration: Annotated[
         str, typer.Option(metavar="TIME", help="The length of each of three stages, 2s to 60s.")
     ] = "10s",
+    steer: Annotated[
+        str,
+        typer.Option(
+            metavar="WHAT",
+            help="route, group (resilient), frr (the route that FRR installs) or bgp (FRR itself).",
+        ),
+    ] = "route",
+    tcp: Annotated[bool, typer.Option("--tcp", help="Send long-lived TCP flows, not UDP.")] = False,
+    round_trip: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Implies --tcp; 1ms to 500ms. Default: 20ms.")
+    ] = None,
+    follow: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The load follows the traffic this late, up to 30s."),
+    ] = None,
+    black_hole: Annotated[
+        bool, typer.Option("--black-hole", help="The last link silently loses everything.")
+    ] = False,
     ipv6: Annotated[bool, typer.Option("--ipv6", help="Use IPv6 instead of IPv4.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show the agent's log.")] = False,
@@ -86,9 +104,18 @@ def try_on_testbed(
     from defender.router.testbed import trial
 
     _log_to_stderr()
-    stage_s = trial.stage_length_s(duration)
-    stages = trial.compare(defender, stage_s, ip_version=6 if ipv6 else 4, verbose=verbose)
-    print(trial.as_json(stages) if as_json else trial.as_table(stages))
+    usual_round_trip_s = trial.ROUND_TRIP_S if tcp else None
+    setup = trial.Setup(
+        ip_version=6 if ipv6 else 4,
+        steering=cast(Any, steer),
+        round_trip_s=trial.option_s("--round-trip", round_trip)
+        if round_trip
+        else usual_round_trip_s,
+        follow_s=trial.option_s("--follow", follow) if follow else None,
+        black_hole=black_hole,
+    )
+    stages = trial.compare(setup, defender, trial.option_s("--duration", duration), verbose=verbose)
+    print(trial.as_json(setup, stages) if as_json else trial.as_table(setup, stages))
 
 
 def main() -> None:

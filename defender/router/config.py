@@ -1,7 +1,7 @@
 """The agent's configuration file."""
 
 import re
-from ipaddress import ip_address, ip_network
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -30,37 +30,15 @@ from defender.config.tables import (
 )
 from defender.interface import Network, Queue, Vector
 from defender.policies import DefenderTable
-from defender.router.kernel.routes import Prefix
-from defender.router.telemetry.settings import (
-    InterfaceName,
-    LocalPath,
-    PrometheusSettings,
-    Queries,
-    TcSettings,
-)
+from defender.router.bgp.settings import BgpSettings
+from defender.router.fields import Address, Destination, InterfaceName, LocalPath
+from defender.router.telemetry.settings import PrometheusSettings, Queries, TcSettings
 
 VERSION = 1
 MAX_NEXT_HOPS = 128
 MAIN_TABLE = 254
 MIN_SAMPLE_INTERVAL_S = 0.05
 SMALLEST_MAX_MOVE = 0.01
-
-
-def _prefix(value: object) -> Prefix:
-    try:
-        return ip_network(str(value).strip())
-    except ValueError:
-        raise ValueError(
-            f'{value!r} is not a prefix; write it like "203.0.113.0/24", without host bits, '
-            'and a default route as "0.0.0.0/0" or "::/0"'
-        ) from None
-
-
-def _gateway(text: str) -> str:
-    try:
-        return str(ip_address(ip_address(text.strip()).packed))
-    except ValueError:
-        raise ValueError(f'{text!r} is not an IP address; write it like "192.0.2.1"') from None
 
 
 def _table(value: object) -> object:
@@ -76,24 +54,43 @@ def _name(text: str) -> str:
 
 
 class RouteSettings(Table):
-    destination: Annotated[Prefix, BeforeValidator(_prefix)]
+    """Either the route to a `destination` is steered, or a nexthop `group`."""
+
+    destination: Destination | None = None
+    group: Annotated[Count, Field(gt=0, lt=2**32)] | None = None
     table: Annotated[Count, Field(gt=0, lt=2**32), BeforeValidator(_table)] = MAIN_TABLE
     metric: Annotated[Count, Field(lt=2**32)] | None = None
     fallback: tuple[Number, ...] | None = None
     hold_s: Duration = Field(default=0.0, alias="hold")
     min_move: Fraction = 0.005
     standby: bool = Field(default=True, strict=True)
+    suspect_after_s: PositiveDuration | None = Field(default=None, alias="suspect_after")
+
+    @property
+    def target(self) -> str:
+        return f"group {self.group}" if self.group else str(self.destination)
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.group is None and self.destination is None:
+            raise FieldError(("destination",), "is missing; add it, or the id of a nexthop `group`")
+        for key in ("destination", "table", "metric"):
+            if self.group and key in self.model_fields_set:
+                raise FieldError((key,), "is not used with `group`; remove one of the two")
+        return self
 
     def __str__(self) -> str:
+        if self.group:
+            return f"the nexthop group {self.group}"
         table = "" if self.table == MAIN_TABLE else f" table {self.table}"
         metric = "" if self.metric is None else f" metric {self.metric}"
-        return f"{self.destination}{table}{metric}"
+        return f"the route {self.destination}{table}{metric}"
 
 
 class LinkSettings(Table):
     name: Annotated[str, AfterValidator(_name)]
-    interface: InterfaceName
-    gateway: Annotated[str, AfterValidator(_gateway)] | None = None
+    interface: InterfaceName = ""
+    gateway: Address | None = None
     capacity_bps: PositiveRate = Field(alias="capacity")
     queue: Queue = "fifo"
     tc: TcSettings | None = None
@@ -124,13 +121,18 @@ class Config(Table):
     route: RouteSettings
     links: tuple[LinkSettings, ...]
     prometheus: PrometheusSettings | None = None
+    bgp: BgpSettings | None = None
     metrics: MetricsSettings | None = None
     defender: DefenderTable = Field(default={}, validate_default=True)  # type: ignore[assignment]
 
     @property
     def patience_s(self) -> float:
         """How old the last measurement may be before the agent falls back."""
-        return self.stale_after_s or max(5 * self.sample_interval_s, 3.0)
+        return self.stale_after_s or max(5 * self.sample_interval_s, 3 * self._refresh_s, 3.0)
+
+    @property
+    def _refresh_s(self) -> float:
+        return self.prometheus.refresh_s if self.prometheus else 0.0
 
     @property
     def network(self) -> Network:
@@ -169,6 +171,7 @@ class Config(Table):
     def _parts_agree(self) -> Self:
         self._check_timing()
         self._check_splits()
+        self._check_bgp()
         for index, link in enumerate(self.links):
             try:
                 self._check_link(link)
@@ -181,6 +184,24 @@ class Config(Table):
             raise FieldError(("sample_interval",), "is too short; give at least 50ms")
         if self.patience_s < 2 * self.sample_interval_s:
             raise FieldError(("stale_after",), "is too short; give at least two sample intervals")
+        if self.patience_s < 2 * self._refresh_s:
+            raise FieldError(("stale_after",), "is too short; give at least twice the `refresh`")
+
+    def _check_bgp(self) -> None:
+        if self.bgp is None:
+            return
+        for key in ("group", "table", "metric"):
+            if key in self.route.model_fields_set:
+                raise FieldError(("route", key), "is not used with [bgp]; give only a destination")
+        assert self.route.destination is not None
+        version = self.route.destination.version
+        if any(prefix.version != version for prefix in self.bgp.prefixes):
+            raise FieldError(("bgp", "prefixes"), f"must all be IPv{version}, as `destination` is")
+        gateways = [link.gateway for link in self.links]
+        for index, gateway in enumerate(gateways):
+            if not gateway or ip_address(gateway).version != version or gateway in gateways[:index]:
+                problem = f"BGP knows a path by its next hop; give each link its IPv{version} one"
+                raise FieldError(("links", index, "gateway"), problem)
 
     def _check_splits(self) -> None:
         table = "route"
@@ -200,7 +221,10 @@ class Config(Table):
             raise FieldError((table, *error.place), str(error)) from None
 
     def _check_link(self, link: LinkSettings) -> None:
-        if self.route.destination.version == 6 and ":" not in (link.gateway or ""):
+        if not link.interface and (self.bgp is None or link.tc is not None):
+            raise FieldError(("interface",), "is missing; add it")
+        destination = self.route.destination
+        if destination and destination.version == 6 and ":" not in (link.gateway or ""):
             raise FieldError(("gateway",), "an IPv6 multipath route needs an IPv6 gateway; add it")
         if self.prometheus is None:
             if link.tc is None:

@@ -2,46 +2,51 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from defender.agent import Agent, avoid_down_links, limit_move, traffic_moved
+from defender.agent import Agent, avoid_down_links, traffic_moved
 from defender.config.units import show_duration, show_rate
 from defender.interface import Mask, Measurement, Vector
 from defender.metrics.collector import Metrics
 from defender.metrics.reading import Bytes, Reading
 from defender.router.config import Config
 from defender.router.errors import TelemetryError
+from defender.router.steering.black_holes import BlackHoles
 from defender.router.steering.history import SplitHistory
-from defender.router.steering.watch import RouteWatch
-from defender.router.steering.weights import as_shares, quantise, with_standby
-from defender.router.steering.writer import RouteWriter
+from defender.router.steering.routing import Routing, SetWeights
+from defender.router.steering.weights import as_shares, quantise, step_towards
+from defender.router.telemetry.gaps import Gaps
 from defender.router.telemetry.source import Rates, Source
 
 log = logging.getLogger(__name__)
 
 
 class Controller:
-    """Without a `writer` it only advises. Times are on the defender's clock."""
+    """Without `set_weights` it only advises. Times are on the defender's clock."""
 
     def __init__(
         self,
         config: Config,
         agent: Agent,
         source: Source,
-        watch: RouteWatch,
-        writer: RouteWriter | None,
+        routing: Routing,
+        set_weights: SetWeights | None,
         start_s: float,
     ) -> None:
         self.metrics = Metrics(agent.network, config.defender.kind)
         self._config = config
         self._agent = agent
         self._source = source
-        self._watch = watch
-        self._writer = writer
+        self._routing = routing
+        self._set_weights = set_weights
+        self._gaps = Gaps(agent.network)
+        self._black_holes = BlackHoles(config)
+        self._flows_moved = 0.0
         self._advice: list[int] | None = None
-        self._history = SplitHistory(as_shares(watch.weights), 2 * config.patience_s)
-        self._up = watch.up
+        self._history = SplitHistory(as_shares(routing.weights), 2 * config.patience_s)
+        self._up = routing.up
         self._fresh_s = start_s
         self._moved_s = -math.inf
         self._rates: Rates | None = None
@@ -51,22 +56,19 @@ class Controller:
     def turn(self, now_s: float, *, sample: bool = True) -> None:
         """Between samples a turn only looks after the links and the route."""
         rates = self._read() if sample else None
-        self._watch.refresh()
-        up = self._watch.up
-        if self._writer:
-            self._writer.keep_record()
-            up &= self._writer.accepted
+        self._routing.refresh()
+        up = self._routing.up
         if rates is not None:
             self._observe(rates, now_s, up)
         self._note_staleness(now_s)
         self._note_links(up)
-        if not self._watch.obstacle and up.any():
+        if not self._routing.obstacle and up.any():
             self._steer(now_s, up, sample)
-        self._history.note(now_s, as_shares(self._watch.weights))
+        self._history.note(now_s, as_shares(self._routing.weights))
 
     def _read(self) -> Rates | None:
         try:
-            rates = self._source.read(self._up)
+            rates = self._source.read(self._up if self._up.any() else ~self._up)
         except TelemetryError as error:
             log.log(logging.DEBUG if self._problem else logging.WARNING, "no sample: %s", error)
             self._problem = str(error)
@@ -84,19 +86,25 @@ class Controller:
         shares = self._history.mean(self._fresh_s - rates.interval_s, self._fresh_s)
         if not shares.any():
             shares = self._agent.split
+        split, measured = shares / shares.sum(), rates.measured
+        filled = self._gaps.fill(rates, split)
         measurement = Measurement(
             time_s=self._fresh_s,
             interval_s=rates.interval_s,
-            split=shares / shares.sum(),
-            sent_bps=rates.sent_bps,
-            delivered_bps=rates.delivered_bps,
-            other_bps=rates.other_bps,
+            split=split,
+            sent_bps=filled.sent_bps,
+            delivered_bps=filled.delivered_bps,
+            other_bps=filled.other_bps,
             up=up,
             packet_bytes=rates.packet_bytes,
             age_s=rates.age_s,
         )
-        self._agent.observe(measurement)
-        self.metrics.record(_reading(measurement, self._agent))
+        self._black_holes.observe(measurement, measured)
+        suspects = self._black_holes.suspects(up)
+        self._agent.observe(replace(measurement, up=up & ~suspects))
+        reading = _reading(measurement, measured, self._agent)
+        self.metrics.record(replace(reading, suspect=suspects, moved=self._flows_moved))
+        self._flows_moved = 0.0
 
     def _note_staleness(self, now_s: float) -> None:
         stale = now_s - self._fresh_s > self._config.patience_s
@@ -115,43 +123,52 @@ class Controller:
 
     def _steer(self, now_s: float, up: Mask, sample: bool) -> None:
         settings = self._config.route
-        before = self._advice or self._watch.weights
-        in_route = np.array(before) > 0
-        urgent = (in_route & ~up).any() or not in_route.any()
+        before = self._advice or self._routing.weights
+        shares, in_use = as_shares(before), np.array(before) > 0
+        start = self._on_live_links(shares if in_use.any() else self._config.fallback_split, up)
+        weights = self._routing.with_standby(quantise(start), up, in_use)
+        # A down link may keep the sliver that a standby has.
+        urgent = not in_use.any() or (shares > 2 * as_shares(weights))[~up].any()
         # Half a sample of slack keeps jitter from adding a whole sample to the hold.
         held = now_s - self._moved_s < settings.hold_s - self._config.sample_interval_s / 2
-        if not urgent and (held or not sample):
-            return
-        weights = quantise(self._next_split(as_shares(before), up, may_move=sample and not held))
-        if settings.standby:
-            weights = with_standby(weights, up, in_route)
-        same_hops = np.array_equal(np.array(weights) > 0, in_route)
-        moved = traffic_moved(as_shares(before), as_shares(weights))
-        reason = "a link went down" if urgent else self._reason()
-        if same_hops and moved <= settings.min_move:
-            self._log_decision("hold", before, reason)
+        if sample and not held:
+            wanted = self._wanted(start, up)
+            weights = self._routing.with_standby(quantise(wanted), up, in_use)
+            same_hops = np.array_equal(np.array(weights) > 0, in_use)
+            negligible = traffic_moved(shares, as_shares(weights)) <= settings.min_move
+            if same_hops and negligible and not urgent:
+                self._log_decision("hold", before, self._reason())
+                return
+            step = step_towards(
+                start, wanted, self._agent.network.max_move, self._routing.flows_moved
+            )
+            weights = self._routing.with_standby(step, up, in_use)
+        elif not urgent:
             return
         self._moved_s = now_s
-        if self._writer is None:
+        self._move(before, weights, "a link went down" if urgent else self._reason())
+
+    def _move(self, before: list[int], weights: list[int], reason: str) -> None:
+        if self._set_weights is None:
             self._advice = weights
             self._log_decision("advise", weights, reason)
             return
-        self._writer.set_weights(weights)
-        if self._watch.weights != before:
-            self._log_decision("set", self._watch.weights, reason)
+        self._set_weights(weights)
+        if (after := self._routing.weights) != before:
+            self._flows_moved += self._routing.flows_moved(as_shares(before), as_shares(after))
+            self._log_decision("set", after, reason)
 
-    def _next_split(self, split: Vector, up: Mask, may_move: bool) -> Vector:
-        network = self._agent.network
-        split = avoid_down_links(
-            split if split.any() else self._config.fallback_split, up, network.capacity_bps
-        )
-        if may_move and self.metrics.stale:
-            fallback = avoid_down_links(self._config.fallback_split, up, network.capacity_bps)
-            return limit_move(split, fallback, network.max_move)
-        if may_move and self._rates is not None:
-            self._agent.split = split
-            return self._agent.steer(up)
-        return split
+    def _on_live_links(self, split: Vector, up: Mask) -> Vector:
+        return avoid_down_links(split, up, self._agent.network.capacity_bps)
+
+    def _wanted(self, split: Vector, up: Mask) -> Vector:
+        if self.metrics.stale:
+            return self._on_live_links(self._config.fallback_split, up)
+        if self._rates is None:
+            return split
+        self._agent.split = split
+        kept = self._black_holes.shares(up)
+        return kept + (1 - kept.sum()) * self._agent.steer(up & ~self._black_holes.suspects(up))
 
     def _reason(self) -> str:
         if self.metrics.stale:
@@ -171,12 +188,15 @@ class Controller:
         log.log(logging.DEBUG if repeat else logging.INFO, "%s %s: %s", action, split, reason)
 
 
-def _reading(measurement: Measurement, agent: Agent) -> Reading:
-    """Other traffic is taken to fill whatever capacity the legitimate traffic leaves."""
+def _reading(measurement: Measurement, measured: Mask, agent: Agent) -> Reading:
+    """Other traffic is taken to fill whatever capacity the legitimate traffic leaves.
+
+    A link that was not `measured` counts no bytes.
+    """
 
     def in_bytes(offered: Vector, carried: Vector) -> Bytes:
         rates = np.array([offered, carried, np.maximum(offered - carried, 0)])
-        return Bytes(*rates * (measurement.interval_s / 8))
+        return Bytes(*rates * measured * (measurement.interval_s / 8))
 
     sent_bps, other_bps = measurement.sent_bps, measurement.other_bps
     room_bps = np.maximum(agent.network.capacity_bps - measurement.delivered_bps, 0)
@@ -187,5 +207,6 @@ def _reading(measurement: Measurement, agent: Agent) -> Reading:
         legitimate=in_bytes(sent_bps, measurement.delivered_bps),
         attack=None if other_bps is None else in_bytes(other_bps, np.minimum(other_bps, room_bps)),
         queue_packets=None,
+        measured=measured,
         belief=agent.belief(),
     )

@@ -7,16 +7,17 @@ import struct
 from pathlib import Path
 from typing import IO
 
-from defender.router.config import RouteSettings
+from defender.router.config import Config
 from defender.router.errors import RouterError
 from defender.router.storage import beside
 
 _CREDENTIALS = struct.Struct("3i")
 
 
-def lock_route(route: RouteSettings) -> socket.socket:
+def lock_route(config: Config) -> socket.socket:
     """Hold an abstract socket, which belongs to the network namespace just as the route does."""
-    address = f"\0floodway-agent {route.table} {route.destination}"
+    route = config.route
+    address = f"\0floodway-agent {config.bgp.peer if config.bgp else route.table} {route.target}"
     lock = socket.socket(socket.AF_UNIX)
     try:
         lock.bind(address)
@@ -25,7 +26,7 @@ def lock_route(route: RouteSettings) -> socket.socket:
         if error.errno != errno.EADDRINUSE:
             raise
         raise RouterError(
-            f"another agent{_holder(address)} is running on the route {route}; stop it first"
+            f"another agent{_holder(address)} is running on {route}; stop it first"
         ) from None
     lock.listen()
     return lock

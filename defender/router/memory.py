@@ -16,7 +16,7 @@ class Memory:
         self._defender = defender
         self._failing = False
         self._subject = {
-            "route": str(config.route.destination),
+            "route": config.route.target,
             "defender": config.defender.kind,
             "links": [[*link.path, link.capacity_bps, link.queue] for link in config.links],
         }

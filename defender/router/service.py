@@ -12,13 +12,14 @@ import numpy as np
 from defender.agent import Agent
 from defender.config.units import show_duration
 from defender.metrics.server import serve
+from defender.router.bgp.peer import Peer
 from defender.router.config import Config
 from defender.router.controller import Controller
 from defender.router.errors import RouterError
-from defender.router.kernel.netlink import Kernel
 from defender.router.locks import lock_route, lock_state
 from defender.router.memory import Memory
 from defender.router.rehearsal import rehearse
+from defender.router.steering.routing import Routing, SetWeights
 from defender.router.steering.watch import RouteWatch
 from defender.router.steering.writer import RouteWriter
 from defender.router.telemetry.prometheus import PrometheusSource
@@ -31,27 +32,22 @@ SAVE_EVERY_SAMPLES = 10
 log = logging.getLogger(__name__)
 
 
-def open_source(config: Config, kernel: Kernel) -> Source:
-    return PrometheusSource(config) if config.prometheus else TcSource(kernel, config)
+def open_source(config: Config) -> Source:
+    return PrometheusSource(config) if config.prometheus else TcSource(config)
 
 
 def run(config: Config, *, apply: bool) -> None:
     stop = _stop_signals()
     with ExitStack() as stack:
-        kernel = stack.enter_context(closing(Kernel()))
-        stack.enter_context(lock_route(config.route))
+        stack.enter_context(lock_route(config))
         keeps_state = _hold_state(stack, config, required=apply)
-        writer = RouteWriter(kernel, config) if apply else None
-        if writer:
-            stack.callback(writer.restore)
-        watch = writer.watch if writer else RouteWatch(kernel, config)
-
         rehearse(config)
+        routing, set_weights = _open_routing(stack, config, apply=apply)
         defender = config.defender.build(config.network, np.random.default_rng(config.seed))
         memory = Memory(config, defender) if keeps_state else None
         start_s = memory.recall() if memory else 0.0
         agent = Agent(defender, config.network)
-        controller = Controller(config, agent, open_source(config, kernel), watch, writer, start_s)
+        controller = Controller(config, agent, open_source(config), routing, set_weights, start_s)
         if config.metrics:
             address = config.metrics.address
             port = stack.enter_context(serve(controller.metrics, config.metrics.port, address))
@@ -59,21 +55,38 @@ def run(config: Config, *, apply: bool) -> None:
         log.info(
             "%s %s with %s every %s%s",
             "steering" if apply else "advising on",
-            watch.current or config.route,
+            routing,
             config.defender.kind,
             show_duration(config.sample_interval_s),
             "" if apply else "; --apply would set the weights",
         )
+        if isinstance(routing, RouteWatch) and routing.left_out:
+            log.warning("not using %s until made a next hop", ", ".join(routing.left_out))
         _loop(controller, memory, config.sample_interval_s, start_s, stop)
 
 
 def restore(config: Config) -> bool:
     """Put back the route that a killed agent left, and return whether all of it could be."""
+    if config.bgp:
+        log.info("there is nothing to put back: announcements end with the agent's BGP session")
+        return True
     with ExitStack() as stack:
-        kernel = stack.enter_context(closing(Kernel()))
-        stack.enter_context(lock_route(config.route))
+        stack.enter_context(lock_route(config))
         _hold_state(stack, config, required=True)
-        return RouteWriter(kernel, config).restore()
+        return RouteWriter(config).restore()
+
+
+def _open_routing(
+    stack: ExitStack, config: Config, *, apply: bool
+) -> tuple[Routing, SetWeights | None]:
+    if config.bgp:
+        peer = stack.enter_context(closing(Peer(config)))
+        return peer, peer.set_weights if apply else None
+    if not apply:
+        return RouteWatch(config), None
+    writer = RouteWriter(config)
+    stack.callback(writer.restore)
+    return writer, writer.set_weights
 
 
 def _stop_signals() -> queue.SimpleQueue[int]:

@@ -9,9 +9,12 @@ import pytest
 
 import scenarios
 from defender.config.units import rate_text
-from defender.router.testbed.network import BUFFER_PACKETS, CAPACITY_BPS, LINKS, Testbed
-from defender.router.testbed.traffic import DEMAND_BPS, LOAD_BPS, Traffic
-from defender.router.testbed.trial import AGENT_COMMAND, Count
+from defender.router.testbed.agent import AGENT_COMMAND
+from defender.router.testbed.demand import DEMAND_BPS
+from defender.router.testbed.network import Testbed
+from defender.router.testbed.plan import BUFFER_PACKETS, CAPACITY_BPS, LINKS
+from defender.router.testbed.traffic import LOAD_BPS, Traffic
+from defender.router.testbed.trial import Count
 from tests.defender.router.support import AgentProcess, require_namespaces, wait_until_restored
 
 CONGESTED = (0, 1)
@@ -44,10 +47,10 @@ def measured_with_the_agent_bps(folder):
         agent.wait_for_log("steering")
         for link in CONGESTED:
             traffic.congested = link
-            print(f"restored after {wait_until_restored(testbed, traffic):.1f} s")
-            start = Count.of(testbed, traffic)
+            print(f"restored after {wait_until_restored(traffic):.1f} s")
+            start = Count.of(traffic)
             time.sleep(3)
-            yield Count.of(testbed, traffic).share_since(start) * DEMAND_BPS
+            yield Count.of(traffic).share_since(start) * DEMAND_BPS
 
 
 @pytest.mark.system

@@ -7,8 +7,11 @@ from pydantic import TypeAdapter
 
 from defender.router import storage
 from defender.router.config import Config
-from defender.router.kernel.netlink import Interface
+from defender.router.kernel.interfaces import Interface
+from defender.router.kernel.nexthops import Group
 from defender.router.kernel.routes import Route
+
+Entry = Route | Group
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -17,10 +20,9 @@ _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 class Record:
     """It is saved before each write, so the route is one of `expected` unless others changed it."""
 
-    found: Route
-    expected: tuple[Route | None, ...]
+    found: Entry
+    expected: tuple[Entry | None, ...]
     interfaces: dict[str, Interface]
-    withdrawn: frozenset[str]
 
 
 class RecordFile:
@@ -49,7 +51,11 @@ class RecordFile:
         if content["boot"] != _BOOT_ID.read_text():
             return None
         found, wanted = record.found, self._route
-        same_prefix = (found.destination, found.table) == (wanted.destination, wanted.table)
-        if not same_prefix or wanted.metric not in (None, found.metric):
+        if isinstance(found, Group):
+            same = found.id == wanted.group
+        else:
+            same_prefix = (found.destination, found.table) == (wanted.destination, wanted.table)
+            same = same_prefix and wanted.metric in (None, found.metric)
+        if not same:
             raise ValueError(f"it records another route, which was left unrestored: {found}")
         return record

@@ -1,45 +1,59 @@
 """Instant queries over Prometheus's HTTP API.
 
-http.client follows no redirect and uses no proxy, so the token goes to the configured server only.
+http.client follows no redirect and uses no proxy, so secrets go to the configured server only.
 """
 
+import base64
 import http.client
 import json
 import math
-import re
 import socket
 import ssl
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlencode, urlsplit
 
 from defender.config.errors import InputError
-from defender.config.text import read_text
 from defender.config.units import show_duration
 from defender.router.errors import TelemetryError
-from defender.router.telemetry.settings import PrometheusSettings
+from defender.router.secret_files import read_secret
+from defender.router.telemetry.settings import HEADER_VALUE, PrometheusSettings
 
 _MAX_ANSWER_BYTES = 1_000_000
-_MAX_TOKEN_BYTES = 100_000
 _MAX_QUOTED = 200
+_UP_TO_DATE = {"nocache": "1"}
+"""Without this, VictoriaMetrics answers as of 30 s ago. Other servers ignore it."""
 
 
 class NoValue(TelemetryError):
     """The server answered a query, but not with one usable number."""
 
 
-def _token(settings: PrometheusSettings) -> str:
-    if settings.token_file is None:
-        return ""
-    try:
-        token = read_text(settings.token_file, _MAX_TOKEN_BYTES).strip()
-    except InputError as error:
-        raise TelemetryError(str(error)) from None
-    if not re.fullmatch(r"[!-~]+", token):
-        raise TelemetryError(f"{settings.token_file}: not a token; put the token alone in the file")
-    return token
+def _header_value(path: Path) -> str:
+    secret = read_secret(path)
+    if not HEADER_VALUE.fullmatch(secret):
+        raise InputError(
+            f"{path}: not a token, as it is not ASCII; put the token alone in the file"
+        )
+    return secret
+
+
+def _secret_headers(settings: PrometheusSettings) -> tuple[dict[str, str], list[str]]:
+    """Return the headers that come from files, and every secret in them."""
+    headers = {name: _header_value(path) for name, path in settings.header_files.items()}
+    secrets = list(headers.values())
+    if settings.token_file:
+        secrets.append(token := _header_value(settings.token_file))
+        headers["Authorization"] = f"Bearer {token}"
+    if settings.password_file:
+        password = read_secret(settings.password_file)
+        login = base64.b64encode(f"{settings.username}:{password}".encode()).decode()
+        secrets += [login, password]
+        headers["Authorization"] = f"Basic {login}"
+    return headers, secrets
 
 
 def _connection(settings: PrometheusSettings) -> http.client.HTTPConnection:
@@ -50,7 +64,25 @@ def _connection(settings: PrometheusSettings) -> http.client.HTTPConnection:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise TelemetryError(f"{settings.ca_file}: {error.strerror}; name a PEM file") from None
+    try:
+        if settings.cert_file:  # Without a password, OpenSSL would ask the terminal for one.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise TelemetryError(
+            f"{settings.cert_file}: {error.strerror}; "
+            "name a PEM certificate as cert_file, and its unencrypted key as key_file"
+        ) from None
     return http.client.HTTPSConnection(url.netloc, timeout=settings.timeout_s, context=context)
+
+
+def _doubts(answer: dict[str, Any]) -> list[str]:
+    """Thanos and Mimir warn of a partial answer, and VictoriaMetrics flags it.
+
+    Some versions of Prometheus put mere hints, such as on a metric's name, among the warnings.
+    """
+    warnings = [str(text) for text in answer.get("warnings") or ()]
+    flagged = ["a storage node did not answer"] if answer.get("isPartial") else []
+    return flagged + [text for text in warnings if not text.startswith("PromQL info")]
 
 
 def _only_sample(data: dict[str, Any]) -> tuple[float, float]:
@@ -72,14 +104,18 @@ def _only_sample(data: dict[str, Any]) -> tuple[float, float]:
 class Snapshot:
     """Queries that share one connection, one time limit and one moment of evaluation.
 
-    The token is read anew for each snapshot, so it can be rotated under a running agent.
+    Secrets are read anew for each snapshot, so they can be rotated under a running agent.
     """
 
     def __init__(self, settings: PrometheusSettings) -> None:
         self.time_s: float | None = None
         """The moment of evaluation on the server's clock, known after the first answer."""
         self._settings = settings
-        self._token = _token(settings)
+        try:
+            headers, self._secrets = _secret_headers(settings)
+        except InputError as error:
+            raise TelemetryError(str(error)) from None
+        self._headers = settings.headers | headers
         self._connection = _connection(settings)
         self._socket: socket.socket | None = None
         self._deadline_s = time.monotonic() + settings.timeout_s
@@ -99,11 +135,14 @@ class Snapshot:
         if 300 <= status < 400:
             raise self._failure("redirects the query; configure the address that it points to")
         if status in (401, 403):
-            raise self._failure(f"refuses access (HTTP {status}); check token_file")
+            cure = "check token_file, username and password_file, or headers"
+            raise self._failure(f"refuses access (HTTP {status}); {cure}")
         try:
             answer = json.loads(body)
             if answer["status"] != "success":
                 raise NoValue(f"the query failed: {self._quoted(answer['error'])}")
+            if doubts := _doubts(answer):
+                raise NoValue(f"the answer may be partial: {self._quoted(doubts[0])}")
             time_s, value = _only_sample(answer["data"])
         except (ValueError, LookupError, TypeError, RecursionError):
             raise self._failure(f"does not answer as Prometheus does (HTTP {status})") from None
@@ -114,10 +153,9 @@ class Snapshot:
     def _get(self, query: str) -> tuple[int, bytes]:
         moment = {} if self.time_s is None else {"time": repr(self.time_s)}
         path = urlsplit(self._settings.url).path
-        headers = {"Authorization": f"Bearer {self._token}"} if self._token else {}
         try:
-            parameters = urlencode({"query": query, **moment})
-            self._connection.request("GET", f"{path}/api/v1/query?{parameters}", headers=headers)
+            target = f"{path}/api/v1/query?{urlencode({'query': query, **moment, **_UP_TO_DATE})}"
+            self._connection.request("GET", target, headers=self._headers)
             self._socket = self._connection.sock
             self._require_time()
             with self._connection.getresponse() as response:
@@ -142,7 +180,9 @@ class Snapshot:
                 self._socket.shutdown(socket.SHUT_RDWR)
 
     def _quoted(self, text: object) -> str:
-        safe = str(text).replace(self._token, "[token]") if self._token else str(text)
+        safe = str(text)
+        for secret in self._secrets:
+            safe = safe.replace(secret, "[secret]")
         return repr(safe[:_MAX_QUOTED])
 
     def _failure(self, problem: str) -> TelemetryError:

@@ -3,20 +3,22 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from defender.interface import Mask
-from defender.router.config import Config
+from defender.interface import Mask, Vector
+from defender.router.config import Config, LinkSettings
 from defender.router.errors import TelemetryError
-from defender.router.kernel.netlink import ROOT_QDISC, Kernel, KernelError, QueueCounters
-from defender.router.telemetry.source import Rates
+from defender.router.kernel import queues
+from defender.router.kernel.interfaces import index_of
+from defender.router.kernel.queues import QueueCounters
+from defender.router.kernel.rtnetlink import KernelError
+from defender.router.telemetry.source import Rates, require_some
 
 _WRAP = 2**32
 _USUAL_PACKET_BYTES = 1500.0
-
-Place = tuple[str, str]
-"""An interface and a handle on it."""
+_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -45,94 +47,104 @@ def passage(before: QueueCounters, after: QueueCounters, packet_bytes: float) ->
     return Passage(offered, carried, dropped, packets)
 
 
-def link_bytes(own: Passage, total: Passage, stacked: bool) -> tuple[float, float, float]:
+def link_bytes(
+    own: Passage, total: Passage, own_at_most: Passage, stacked: bool
+) -> tuple[float, float, float]:
     """Return the legitimate bytes sent and delivered, and the other bytes offered.
 
+    `own_at_most` covers a little more time than `total`, so what is left is surely other traffic.
     On a stacked interface the legitimate traffic goes on into the port's queue, where it is taken
     to lose the same share as everything else.
     """
     if not stacked:
-        return own.offered, own.carried, max(total.offered - own.offered, 0)
+        return own.offered, own.carried, max(total.offered - own_at_most.offered, 0)
     loss = min(total.dropped / total.offered, 1) if total.offered else 0
-    return own.offered, own.carried * (1 - loss), max(total.offered - own.carried, 0)
+    return own.offered, own.carried * (1 - loss), max(total.offered - own_at_most.carried, 0)
 
 
-def handle_number(handle: str) -> int:
-    if handle == "root":
-        return ROOT_QDISC
-    major, minor = handle.split(":")
-    return int(major, 16) << 16 | int(minor or "0", 16)
+class _Count(NamedTuple):
+    """No two counters can be read at one moment, so `own` is read on both sides of `total`."""
+
+    own_before: QueueCounters
+    total: QueueCounters
+    own: QueueCounters
+
+    @property
+    def blur_bytes(self) -> int:
+        return abs(self.own.sent_bytes - self.own_before.sent_bytes)
+
+
+def _read(interface: str, handle: str) -> QueueCounters:
+    try:
+        counters = queues.read(index_of(interface), handle)
+    except KernelError as error:
+        raise TelemetryError(f"tc counters cannot be read: {error}") from None
+    if counters is None:
+        raise TelemetryError(
+            f"{interface} has no tc class or qdisc {handle} that counts; "
+            "add it, or name one that `tc class show` or `tc qdisc show` lists"
+        )
+    return counters
+
+
+def _count(link: LinkSettings) -> _Count:
+    """Return the sharpest of a few tries, since the process may be paused between two reads."""
+    own, total = link.tc_places
+    counts: list[_Count] = []
+    while len(counts) < _TRIES and all(count.blur_bytes for count in counts):
+        counts.append(_Count(_read(*own), _read(*total), _read(*own)))
+    return min(counts, key=lambda count: count.blur_bytes)
 
 
 class TcSource:
-    def __init__(
-        self,
-        kernel: Kernel,
-        config: Config,
-        clock: Callable[[], float] = time.monotonic,
-    ) -> None:
-        self._kernel = kernel
+    def __init__(self, config: Config, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._names = [link.name for link in config.links]
-        self._places = [link.tc_places for link in config.links]
+        self._links = config.links
         self._sees_other = config.sees_other_traffic
-        self._last: tuple[float, dict[Place, QueueCounters]] | None = None
+        self._last_s: float | None = None
+        self._counts: dict[int, tuple[float, _Count]] = {}
         self._packet_bytes = _USUAL_PACKET_BYTES
 
     def read(self, up: Mask) -> Rates | None:
-        counters = self._count()
-        now_s = self._clock()
-        last, self._last = self._last, (now_s, counters)
-        self._require(counters, up)
-        if last is None or now_s <= last[0]:
+        last_s, self._last_s = self._last_s, self._clock()
+        rates_bps, carried, missing = np.zeros((3, len(up))), [], {}
+        for index, link in enumerate(self._links):
+            try:
+                rates_bps[:, index], own = self._measure(index, first=last_s is None)
+                carried.append(own)
+            except TelemetryError as error:
+                if up[index]:
+                    missing[index] = f"{link.name}: {error}"
+        require_some(up, missing)
+        if last_s is None or self._last_s <= last_s:
             return None
-        interval_s, before = now_s - last[0], last[1]
-        rows, own_passages = [], []
-        for name, (own_place, total_place), live in zip(self._names, self._places, up, strict=True):
-            own, total = (
-                passage(before[place], counters[place], self._packet_bytes)
-                if place in before and place in counters
-                else None
-                for place in (own_place, total_place)
-            )
-            if own is None or total is None:
-                if live:
-                    raise TelemetryError(f"{name}: the tc counters were reset")
-                own = total = Passage()
-            own_passages.append(own)
-            rows.append(link_bytes(own, total, stacked=own_place[0] != total_place[0]))
-        if packets := sum(own.carried_packets for own in own_passages):
-            self._packet_bytes = sum(own.carried for own in own_passages) / packets
-        sent, delivered, other = np.ascontiguousarray(np.transpose(rows)) * (8 / interval_s)
+        if packets := sum(own.carried_packets for own in carried):
+            self._packet_bytes = sum(own.carried for own in carried) / packets
         return Rates(
-            interval_s=interval_s,
-            sent_bps=sent,
-            delivered_bps=delivered,
-            other_bps=other if self._sees_other else None,
+            interval_s=self._last_s - last_s,
+            sent_bps=rates_bps[0],
+            delivered_bps=rates_bps[1],
+            other_bps=rates_bps[2] if self._sees_other else None,
             packet_bytes=self._packet_bytes,
+            missing=missing,
         )
 
-    def _count(self) -> dict[Place, QueueCounters]:
-        try:
-            interfaces = self._kernel.interfaces(
-                {name for pair in self._places for name, _ in pair}
-            )
-            keys = {
-                (name, handle): (interfaces[name].index, handle_number(handle))
-                for pair in self._places
-                for name, handle in pair
-                if name in interfaces
-            }
-            queues = self._kernel.queues({index for index, _ in keys.values()})
-        except KernelError as error:
-            raise TelemetryError(f"tc counters cannot be read: {error}") from None
-        return {place: queues[key] for place, key in keys.items() if key in queues}
-
-    def _require(self, counters: dict[Place, QueueCounters], up: Mask) -> None:
-        for name, pair, live in zip(self._names, self._places, up, strict=True):
-            for interface, handle in pair:
-                if live and (interface, handle) not in counters:
-                    raise TelemetryError(
-                        f"{name}: {interface} has no tc class or qdisc {handle} that counts; "
-                        "add it, or name one that `tc class show` or `tc qdisc show` lists"
-                    )
+    def _measure(self, index: int, first: bool) -> tuple[Vector, Passage]:
+        """Return the link's three rates, each over the time between its own two reads."""
+        link, earlier = self._links[index], self._counts.pop(index, None)
+        after = _count(link)
+        now_s = self._clock()
+        self._counts[index] = now_s, after
+        if first or (earlier and now_s <= earlier[0]):
+            return np.zeros(3), Passage()
+        own = total = own_at_most = None
+        if earlier:
+            before = earlier[1]
+            own = passage(before.own, after.own, self._packet_bytes)
+            total = passage(before.total, after.total, self._packet_bytes)
+            own_at_most = passage(before.own_before, after.own, self._packet_bytes)
+        if not (earlier and own and total and own_at_most):
+            raise TelemetryError("the tc counters were reset")
+        (own_interface, _), (port, _) = link.tc_places
+        counted = link_bytes(own, total, own_at_most, stacked=own_interface != port)
+        return np.array(counted) * (8 / (now_s - earlier[0])), own

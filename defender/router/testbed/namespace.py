@@ -6,8 +6,6 @@ however the process ends.
 
 import ctypes
 import os
-import shutil
-import signal
 import subprocess
 import sys
 import threading
@@ -17,9 +15,9 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from defender.router.errors import RouterError
+from defender.router.processes import find_program, start_child
 
 _CLONE_NEWNET = 0x40000000
-_PR_SET_PDEATHSIG = 1
 
 T = TypeVar("T")
 
@@ -31,13 +29,6 @@ def _enter_new_namespace() -> int:
             "run this as root, or as `unshare --map-root-user floodway-agent testbed`"
         )
     return threading.get_native_id()
-
-
-def _tool(name: str) -> str:
-    path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
-    if path is None:
-        raise RouterError(f"the testbed needs `{name}`; install iproute2")
-    return path
 
 
 class Namespace:
@@ -63,25 +54,15 @@ class Namespace:
 
     def start(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[Any]:
         """Start a program inside, which the kernel kills if this process dies."""
-        prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
-
-        def die_with_parent() -> None:
-            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-            if os.getppid() != parent:
-                os._exit(1)
-
-        def spawn() -> subprocess.Popen[Any]:
-            process = subprocess.Popen(
-                command, preexec_fn=die_with_parent, start_new_session=True, **options
-            )
-            self._processes.append(process)
-            return process
-
-        return self.call(spawn)
+        process = self.call(lambda: start_child(command, **options))
+        self._processes.append(process)
+        return process
 
     def batch(self, tool: str, *lines: str) -> str:
-        """Run lines of `ip` or `tc` inside and return what they print."""
-        command, text = [_tool(tool), "-batch", "-"], "\n".join(lines) + "\n"
+        """Run lines of `ip` or `tc`, with any options, inside and return what they print."""
+        name, *options = tool.split()
+        command = [find_program(name, "iproute2"), *options, "-batch", "-"]
+        text = "\n".join(lines) + "\n"
         done = self.call(
             lambda: subprocess.run(command, input=text, capture_output=True, text=True)
         )

@@ -5,56 +5,32 @@
                      own2 on port2 ==== 10 Mbit/s ====
 
 Legitimate traffic takes a multipath route over the `own` interfaces, which count it, and shares
-each port's drop-tail queue with the load. Addresses are from the ranges kept for benchmarks.
+each port's drop-tail queue with the load.
 """
 
+import json
+import socket
+import time
 from contextlib import ExitStack
-from dataclasses import dataclass
-from ipaddress import ip_network
-from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from defender.config.units import rate_text
-from defender.router.kernel.routes import Prefix
+from defender.router.errors import RouterError
+from defender.router.kernel import routes
+from defender.router.testbed import bgp
+from defender.router.testbed.frr import Frr
 from defender.router.testbed.namespace import Namespace
+from defender.router.testbed.plan import BUFFER_PACKETS, CAPACITY_BPS, LINKS, PACKET_BYTES, PLANS
 
-LINKS = ("north", "middle", "south")
-CAPACITY_BPS = 10e6
-PACKET_BYTES = 1500
-BUFFER_PACKETS = 100
+Steering = Literal["route", "group", "frr", "bgp"]
+"""The agent steers a static route, a resilient group, FRR's route, or FRR itself through BGP."""
+GROUP = 10
+
 _BURST_PACKETS = 10
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The addresses of one IP version. Subnet 0 joins source and router; link i has i + 1."""
-
-    version: int
-    served: Prefix
-    host_format: str
-    prefix_length: int
-    header_bytes: int
-
-    def host(self, subnet: int, host: int) -> str:
-        return self.host_format.format(subnet, host)
-
-    def gateway(self, link: int) -> str:
-        return self.host(link + 1, 2)
-
-    def load_target(self, link: int) -> str:
-        """An address that is routed over the link, and that nobody has."""
-        return self.host(link + 10, 1)
-
-    def assign(self, subnet: int, host: int, interface: str) -> str:
-        at_once = " nodad" if self.version == 6 else ""
-        address = f"{self.host(subnet, host)}/{self.prefix_length}"
-        return f"address add {address} dev {interface}{at_once}"
-
-
-PLANS = {
-    4: Plan(4, ip_network("198.18.0.0/24"), "198.19.{}.{}", 24, 14 + 20 + 8),
-    6: Plan(6, ip_network("2001:2:0:100::/120"), "2001:2:0:{}::{}", 64, 14 + 40 + 8),
-}
+_ETHERNET_BYTES = 14
+_MAIN_TABLE = 254
+_CUSTOM_HASH, _FIVE_TUPLE = 3, 0x37
+_LONGEST_CONVERGENCE_S = 60.0
 
 
 def _mac(subnet: int) -> str:
@@ -64,17 +40,19 @@ def _mac(subnet: int) -> str:
 class Testbed:
     __test__ = False
 
-    def __init__(self, ip_version: int = 4) -> None:
-        self.plan = PLANS[ip_version]
+    def __init__(self, ip_version: int = 4, steering: Steering = "route") -> None:
+        self.plan, self._steering = PLANS[ip_version], steering
         with ExitStack() as stack:
             self.source, self.router, self.sink = (stack.enter_context(Namespace()) for _ in "123")
             self._configure_stacks()
             self._wire_source()
             for link in range(len(LINKS)):
                 self._wire_link(link)
-            hops = (f"nexthop via {self.plan.gateway(i)} dev own{i}" for i in range(len(LINKS)))
-            self.router.batch("ip", f"route add {self.plan.served} {' '.join(hops)}")
             self.sink.batch("ip", "link set lo up", f"route add local {self.plan.served} dev lo")
+            if steering in ("frr", "bgp"):
+                self._route_by_frr()
+            else:
+                self._route_by_hand()
             self._namespaces = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -83,17 +61,34 @@ class Testbed:
     def __exit__(self, *_: object) -> None:
         self._namespaces.close()
 
-    def delivered_packets(self) -> int:
-        """Count at the sink, apart from anything that the agent reads.
+    def datagram_socket(self) -> socket.socket:
+        opened = self.source.call(socket.socket, self.plan.family, socket.SOCK_DGRAM)
+        opened.setblocking(False)
+        return opened
 
-        Nothing listens there, so the kernel counts each legitimate packet as sent to a closed port.
+    def weights(self) -> list[int]:
+        found = self.router.call(routes.read, self.plan.served, _MAIN_TABLE)
+        weights = {hop.interface: hop.weight for route in found for hop in route.hops}
+        return [weights.get(f"own{link}", 0) for link in range(len(LINKS))]
+
+    def make_black_hole(self, link: int) -> None:
+        """The link carries frames as before, but nobody at its far end has their address."""
+        gateway, nobody = self.plan.gateway(link), _mac(link + 100)
+        self.router.batch("ip", f"neighbour replace {gateway} lladdr {nobody} dev own{link}")
+
+    def spread_ports(self, flows: int, server_port: int) -> list[int]:
+        """Return source ports whose flows cover the hash evenly, as those of many users would.
+
+        A route with a next hop for each flow shows which part of the hash a port falls in.
         """
-        name = "snmp" if self.plan.version == 4 else "snmp6"
-        text = self.sink.call(Path("/proc/thread-self/net", name).read_text)
-        rows = [line.split() for line in text.splitlines() if line.startswith(("Udp:", "Udp6"))]
-        if self.plan.version == 4:
-            return int(rows[1][rows[0].index("NoPorts")])
-        return next(int(value) for key, value in rows if key == "Udp6NoPorts")
+        plan, ports = self.plan, range(20_000, 20_000 + 20 * flows)
+        hops = " ".join(f"nexthop via {plan.host(1, 10 + hop)} dev own0" for hop in range(flows))
+        flow = f"{plan.server} from {plan.host(0, 2)} iif in ipproto tcp dport {server_port}"
+        self.router.batch("ip", f"route add {plan.server} {hops}")
+        shown = self.router.batch("ip -json", *(f"route get {flow} sport {port}" for port in ports))
+        self.router.batch("ip", f"route del {plan.server}")
+        gateways = (json.loads(line)[0]["gateway"] for line in shown.splitlines())
+        return sorted(dict(zip(gateways, ports, strict=True)).values())
 
     def agent_config(self) -> dict[str, Any]:
         links = [
@@ -106,8 +101,34 @@ class Testbed:
             }
             for link, name in enumerate(LINKS)
         ]
-        route = {"destination": str(self.plan.served)}
-        return {"version": 1, "sample_interval": "250ms", "route": route, "links": links}
+        config = {"version": 1, "sample_interval": "250ms", "links": links}
+        if self._steering == "group":
+            return config | {"route": {"group": GROUP}}
+        if self._steering == "bgp":
+            config["bgp"] = bgp.agent_table(self.plan, self.source)
+        return config | {"route": {"destination": str(self.plan.served)}}
+
+    def _route_by_hand(self) -> None:
+        hops = [f"via {self.plan.gateway(link)} dev own{link}" for link in range(len(LINKS))]
+        lines = [f"route add {self.plan.served} nexthop {' nexthop '.join(hops)}"]
+        if self._steering == "group":
+            members = {str(number): hop for number, hop in enumerate(hops, start=1)}
+            lines = [
+                *(f"nexthop add id {number} {hop}" for number, hop in members.items()),
+                f"nexthop add id {GROUP} group {'/'.join(members)} type resilient buckets 512",
+                f"route add {self.plan.served} nhid {GROUP}",
+            ]
+        self.router.batch("ip", *lines)
+
+    def _route_by_frr(self) -> None:
+        self.frr = Frr(self.router, bgp.router_config(self.plan))
+        self.sink_frr = Frr(self.sink, bgp.sink_config(self.plan))
+        deadline_s = time.monotonic() + _LONGEST_CONVERGENCE_S
+        while not all(self.weights()):
+            self.frr.require_running()
+            if time.monotonic() > deadline_s:
+                raise RouterError("FRR did not learn its paths in the testbed; it needs multipath")
+            time.sleep(0.1)
 
     def _configure_stacks(self) -> None:
         version = self.plan.version
@@ -116,7 +137,9 @@ class Testbed:
             for interface in ("all", "default"):
                 namespace.sysctl(f"ipv4/conf/{interface}/rp_filter", 0)
             namespace.sysctl(f"ipv{version}/conf/all/forwarding", int(namespace is self.router))
-        self.router.sysctl(f"ipv{version}/fib_multipath_hash_policy", 1)
+        # Policy 1 would reuse the sending socket's hash, which crosses a veth but no real wire.
+        self.router.sysctl(f"ipv{version}/fib_multipath_hash_fields", _FIVE_TUPLE)
+        self.router.sysctl(f"ipv{version}/fib_multipath_hash_policy", _CUSTOM_HASH)
         if version == 6:
             self.router.sysctl("ipv6/conf/all/keep_addr_on_down", 1)
 
@@ -133,7 +156,7 @@ class Testbed:
         self.source.batch(
             "ip",
             plan.assign(0, 2, "out"),
-            "link set out up",
+            f"link set out mtu {PACKET_BYTES - _ETHERNET_BYTES} gso_max_segs 1 up",
             f"neighbour add {router} lladdr {_mac(0)} dev out",
             *(f"route add {target} via {router}" for target in targets),
         )

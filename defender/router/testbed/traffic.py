@@ -1,76 +1,77 @@
-"""The testbed's two Poisson streams: legitimate traffic, and a load that congests one link.
+"""The testbed's demand, and a Poisson load that congests one link.
 
-Their rates and addresses are constants, and their socket exists only in the source's namespace.
+Their rates and addresses are constants, and their sockets exist only in the testbed's namespaces.
 """
 
-import os
 import random
-import socket
-import threading
 import time
+from collections import deque
 from contextlib import suppress
-from typing import Self
 
-from defender.router.testbed.network import CAPACITY_BPS, LINKS, PACKET_BYTES, Testbed
+from defender.router.testbed.demand import Connections, Datagrams, Demand
+from defender.router.testbed.network import Testbed
+from defender.router.testbed.plan import CAPACITY_BPS, LINKS, PACKET_BYTES
+from defender.router.testbed.worker import Worker
 
-DEMAND_BPS = 1.5 * CAPACITY_BPS
 LOAD_BPS = 2 * CAPACITY_BPS
-MAX_DURATION_S = 300.0
 
-_PORTS = range(10_000, 60_000)
+_LOAD_PORT = 9
 _NAP_S = 0.002
 _LONGEST_CATCH_UP_S = 0.1
-_NICENESS = -10
+_LOOK_EVERY_S = 0.05
 
 
-class Traffic:
-    """Sends from a thread, which cannot outlive the process, for `MAX_DURATION_S` at most.
+class Traffic(Worker):
+    """The demand is TCP if it is given a `round_trip_s`, and UDP otherwise."""
 
-    Each legitimate packet is a flow of its own, so the route's weights are met on average.
-    """
-
-    def __init__(self, testbed: Testbed, congested: int | None = None) -> None:
+    def __init__(
+        self, testbed: Testbed, congested: int | None = None, round_trip_s: float | None = None
+    ) -> None:
+        super().__init__()
         self.congested = congested
         self.sent_packets = 0
-        plan = testbed.plan
-        family = socket.AF_INET if plan.version == 4 else socket.AF_INET6
-        self._socket = testbed.source.call(socket.socket, family, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        self._served = str(plan.served[1])
-        self._load_targets = [plan.load_target(link) for link in range(len(LINKS))]
-        self._payload = bytes(PACKET_BYTES - plan.header_bytes)
+        self.demand: Demand = (
+            Datagrams(testbed, self.cleanup)
+            if round_trip_s is None
+            else Connections(testbed, self.cleanup, round_trip_s)
+        )
+        self._socket = self.cleanup.enter_context(testbed.datagram_socket())
+        self._targets = [testbed.plan.load_target(link) for link in range(len(LINKS))]
+        self._payload = bytes(PACKET_BYTES - testbed.plan.header_bytes)
         self._random = random.Random()
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._demand_due_s = self._load_due_s = time.monotonic()
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join()
-        self._socket.close()
-
-    def _run(self) -> None:
-        with suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _NICENESS)
-        packets_per_s = (DEMAND_BPS + LOAD_BPS) / (8 * PACKET_BYTES)
-        due_s = time.monotonic()
-        end_s = due_s + MAX_DURATION_S
-        while not self._stop.wait(_NAP_S) and (now_s := time.monotonic()) < end_s:
-            # A late wake-up is made good, unless the burst alone would overflow the queues.
-            due_s = max(due_s, now_s - _LONGEST_CATCH_UP_S)
-            while due_s <= now_s:
-                self._send_one()
-                due_s += self._random.expovariate(packets_per_s)
-
-    def _send_one(self) -> None:
-        legitimate = self._random.random() < DEMAND_BPS / (DEMAND_BPS + LOAD_BPS)
-        congested, port = self.congested, self._random.choice(_PORTS)
-        with suppress(BlockingIOError):
-            if legitimate:
-                self._socket.sendto(self._payload, (self._served, port))
+    def work(self, now_s: float) -> None:
+        # A late wake-up is made good, unless the burst alone would overflow the queues.
+        self._demand_due_s = max(self._demand_due_s, now_s - _LONGEST_CATCH_UP_S)
+        self._load_due_s = max(self._load_due_s, now_s - _LONGEST_CATCH_UP_S)
+        while min(self._demand_due_s, self._load_due_s) <= now_s:
+            if self._demand_due_s <= self._load_due_s:
+                self._demand_due_s += self.demand.send()
                 self.sent_packets += 1
-            elif congested is not None:
-                self._socket.sendto(self._payload, (self._load_targets[congested], port))
+            else:
+                self._load_due_s += self._send_load()
+        time.sleep(_NAP_S)
+
+    def _send_load(self) -> float:
+        if (link := self.congested) is not None:
+            with suppress(BlockingIOError):
+                self._socket.sendto(self._payload, (self._targets[link], _LOAD_PORT))
+        return self._random.expovariate(LOAD_BPS / (8 * PACKET_BYTES))
+
+
+class Follower(Worker):
+    """Aims the load at the link that had the most weight `delay_s` ago; among equals, the first."""
+
+    def __init__(self, testbed: Testbed, traffic: Traffic, delay_s: float) -> None:
+        super().__init__()
+        self._testbed, self._traffic, self._delay_s = testbed, traffic, delay_s
+        self._sights: deque[tuple[float, int]] = deque()
+
+    def work(self, now_s: float) -> None:
+        weights = self._testbed.weights()
+        self._sights.append((now_s, weights.index(max(weights))))
+        while len(self._sights) > 1 and self._sights[1][0] <= now_s - self._delay_s:
+            self._sights.popleft()
+        self._traffic.congested = self._sights[0][1]
+        time.sleep(_LOOK_EVERY_S)

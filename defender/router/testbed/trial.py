@@ -3,33 +3,28 @@
 import json
 import logging
 import signal
-import subprocess
 import sys
-import threading
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
-from pathlib import Path
-
-import tomli_w
+from typing import get_args
 
 from defender.config.errors import InputError, suggest
 from defender.config.units import parse_duration, show_duration, show_rate
 from defender.policies import KINDS
-from defender.router.errors import RouterError
-from defender.router.kernel.netlink import Kernel
-from defender.router.testbed.network import CAPACITY_BPS, LINKS, Testbed
+from defender.router.testbed.agent import AgentProcess
+from defender.router.testbed.demand import DEMAND_BPS, FLOWS
+from defender.router.testbed.network import Steering, Testbed
+from defender.router.testbed.plan import CAPACITY_BPS, LINKS
 from defender.router.testbed.scratch import scratch_folder
-from defender.router.testbed.traffic import DEMAND_BPS, LOAD_BPS, Traffic
+from defender.router.testbed.traffic import LOAD_BPS, Follower, Traffic
 
-SHORTEST_STAGE_S, LONGEST_STAGE_S = 2.0, 60.0
+LIMITS_S = {"--duration": (2.0, 60.0), "--round-trip": (0.001, 0.5), "--follow": (0.0, 30.0)}
 RESTORED_SHARE = 0.95
-AGENT_COMMAND = (sys.executable, "-P", "-m", "defender.router")
+ROUND_TRIP_S = 0.02
+FOLLOWED = "the busiest"
 
-_LONGEST_START_S = 100.0
-_LOG_LINES_KEPT = 20
 _POLL_S = 0.1
 _POLLS_PER_SECOND = round(1 / _POLL_S)
 _DEFENDERS = [kind for kind in KINDS if kind != "static"]
@@ -37,15 +32,53 @@ _DEFENDERS = [kind for kind in KINDS if kind != "static"]
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """With a `round_trip_s` the demand is TCP, and with a `follow_s` the load follows it."""
+
+    ip_version: int = 4
+    steering: Steering = "route"
+    round_trip_s: float | None = None
+    follow_s: float | None = None
+    black_hole: bool = False
+
+    def __post_init__(self) -> None:
+        if self.steering not in get_args(Steering):
+            hint = suggest(self.steering, get_args(Steering))
+            raise InputError(f"--steer: {self.steering!r} is unknown; {hint}")
+
+    def start(self, stack: ExitStack) -> tuple[Testbed, Traffic]:
+        testbed = stack.enter_context(Testbed(self.ip_version, self.steering))
+        return testbed, stack.enter_context(Traffic(testbed, round_trip_s=self.round_trip_s))
+
+    def disturb(self, stack: ExitStack, testbed: Testbed, traffic: Traffic) -> None:
+        traffic.congested = 0
+        if self.black_hole:
+            testbed.make_black_hole(len(LINKS) - 1)
+        if self.follow_s is not None:
+            stack.enter_context(Follower(testbed, traffic, self.follow_s))
+
+    def __str__(self) -> str:
+        text = (
+            f"{len(LINKS)} links of {show_rate(CAPACITY_BPS)}, a demand of {show_rate(DEMAND_BPS)}"
+        )
+        if self.round_trip_s is not None:
+            text += f" in {FLOWS} TCP flows with a round trip of {show_duration(self.round_trip_s)}"
+        text += f", and a load of {show_rate(LOAD_BPS)} on one link"
+        if self.follow_s is not None:
+            text += f", which follows the traffic {show_duration(self.follow_s)} late"
+        return text + (f"; {LINKS[-1]} is a black hole" if self.black_hole else "")
+
+
 @dataclass(frozen=True)
 class Count:
     time_s: float
     sent: int
-    delivered: int
+    delivered: float
 
     @classmethod
-    def of(cls, testbed: Testbed, traffic: Traffic) -> "Count":
-        delivered = testbed.delivered_packets()
+    def of(cls, traffic: Traffic) -> "Count":
+        delivered = traffic.demand.delivered_packets()
         return cls(time.monotonic(), traffic.sent_packets, delivered)
 
     def share_since(self, earlier: "Count") -> float:
@@ -72,93 +105,64 @@ def restored_after_s(counts: Sequence[Count]) -> float | None:
     return None
 
 
-def stage_length_s(text: str) -> float:
+def option_s(option: str, text: str) -> float:
     try:
         length_s = parse_duration(text)
     except ValueError as error:
-        raise InputError(f"--duration: {error}") from None
-    if not SHORTEST_STAGE_S <= length_s <= LONGEST_STAGE_S:
-        limits = f"{show_duration(SHORTEST_STAGE_S)} to {show_duration(LONGEST_STAGE_S)}"
-        raise InputError(f"--duration: {text!r} is out of range; give from {limits}")
+        raise InputError(f"{option}: {error}") from None
+    least_s, most_s = LIMITS_S[option]
+    if not least_s <= length_s <= most_s:
+        limits = f"{show_duration(least_s)} to {show_duration(most_s)}"
+        raise InputError(f"{option}: {text!r} is out of range; give from {limits}")
     return length_s
 
 
-def compare(defender: str, stage_s: float, *, ip_version: int, verbose: bool) -> list[Stage]:
-    """Congest a link under an equal split, start the agent, then move the load."""
+def compare(setup: Setup, defender: str, stage_s: float, *, verbose: bool) -> list[Stage]:
+    """Congest a link under an equal split, start the agent, then move a load that stays put."""
     if defender not in _DEFENDERS:
         raise InputError(
             f"--defender: {defender!r} cannot run here; {suggest(defender, _DEFENDERS)}"
         )
-    Kernel().close()  # Say now, not a stage later, if pyroute2 is missing.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    first, second = LINKS[:2] if setup.follow_s is None else (FOLLOWED, FOLLOWED)
     with ExitStack() as stack:
         folder = stack.enter_context(scratch_folder())
-        testbed = stack.enter_context(Testbed(ip_version))
-        traffic = stack.enter_context(Traffic(testbed))
-        stages = [_stage(testbed, traffic, "equal split", 0, stage_s)]
+        testbed, traffic = setup.start(stack)
+        config = testbed.agent_config() | {"defender": {"kind": defender}}
+        setup.disturb(stack, testbed, traffic)
+        stages = [_stage(traffic, "equal split", first, stage_s)]
         log.info("starting the agent")
-        agent = _AgentProcess(testbed, defender, folder, verbose)
-        for link in (0, 1):
+        agent = AgentProcess(testbed, config, folder, verbose)
+        for congested in (first, second):
             agent.require_steering()
-            stages.append(_stage(testbed, traffic, defender, link, stage_s))
+            stages.append(_stage(traffic, defender, congested, stage_s))
         agent.require_steering()
     return stages
 
 
-class _AgentProcess:
-    """`floodway-agent run --apply`, on the testbed's router."""
-
-    def __init__(self, testbed: Testbed, defender: str, folder: Path, verbose: bool) -> None:
-        config = folder / "agent.toml"
-        settings = {**testbed.agent_config(), "defender": {"kind": defender}}
-        config.write_text(tomli_w.dumps(settings))
-        command = [*AGENT_COMMAND, "run", str(config), "--apply"]
-        self._process = testbed.router.start(command, stderr=subprocess.PIPE, text=True)
-        self._lines: deque[str] = deque(maxlen=_LOG_LINES_KEPT)
-        self._started, self._ended = threading.Event(), False
-        threading.Thread(target=self._follow_log, args=[verbose], daemon=True).start()
-
-    def require_steering(self) -> None:
-        if not self._started.wait(_LONGEST_START_S) or self._ended:
-            raise RouterError(f"the agent is not running; its log ends:\n{''.join(self._lines)}")
-
-    def _follow_log(self, verbose: bool) -> None:
-        assert self._process.stderr is not None
-        with self._process.stderr as lines:
-            for line in lines:
-                self._lines.append(line)
-                if verbose:
-                    sys.stderr.write(line)
-                if "INFO steering" in line:
-                    self._started.set()
-        self._ended = True
-        self._started.set()
-
-
-def _stage(testbed: Testbed, traffic: Traffic, routing: str, link: int, length_s: float) -> Stage:
-    log.info("%s, with %s congested, for %s", routing, LINKS[link], show_duration(length_s))
-    traffic.congested = link
-    counts = [Count.of(testbed, traffic)]
+def _stage(traffic: Traffic, routing: str, congested: str, length_s: float) -> Stage:
+    log.info("%s, with %s congested, for %s", routing, congested, show_duration(length_s))
+    if congested != FOLLOWED:
+        traffic.congested = LINKS.index(congested)
+    counts = [Count.of(traffic)]
     while counts[-1].time_s - counts[0].time_s < length_s:
         time.sleep(_POLL_S)
-        counts.append(Count.of(testbed, traffic))
+        counts.append(Count.of(traffic))
     share = counts[-1].share_since(counts[(len(counts) - 1) // 2])
-    return Stage(routing, LINKS[link], share, share * DEMAND_BPS, restored_after_s(counts))
+    return Stage(routing, congested, share, share * DEMAND_BPS, restored_after_s(counts))
 
 
-def as_json(stages: Sequence[Stage]) -> str:
-    set_up = {"capacity_bps": CAPACITY_BPS, "demand_bps": DEMAND_BPS, "load_bps": LOAD_BPS}
-    return json.dumps({"version": 1, **set_up, "stages": [asdict(stage) for stage in stages]})
+def as_json(setup: Setup, stages: Sequence[Stage]) -> str:
+    rates = {"capacity_bps": CAPACITY_BPS, "demand_bps": DEMAND_BPS, "load_bps": LOAD_BPS}
+    return json.dumps({"version": 1, **rates, **asdict(setup), "stages": [*map(asdict, stages)]})
 
 
-def as_table(stages: Sequence[Stage]) -> str:
+def as_table(setup: Setup, stages: Sequence[Stage]) -> str:
     row = "{:<13}{:<11}{:>12}{:>11}{:>16}".format
-    lines = [
-        f"{len(LINKS)} links of {show_rate(CAPACITY_BPS)}, a demand of {show_rate(DEMAND_BPS)}, "
-        f"and a load of {show_rate(LOAD_BPS)} on one link",
-        "",
-        row("routing", "congested", "goodput", "of demand", f"{RESTORED_SHARE:.0%} back after"),
-    ]
+    heading = row(
+        "routing", "congested", "goodput", "of demand", f"{RESTORED_SHARE:.0%} back after"
+    )
+    lines = [str(setup), "", heading]
     for stage in stages:
         after = "never" if stage.restored_after_s is None else f"{stage.restored_after_s:.1f} s"
         goodput, share = f"{stage.goodput_bps / 1e6:.1f} Mbit/s", f"{stage.delivered_share:.1%}"

@@ -1,9 +1,8 @@
 import pytest
 
-from defender.router.kernel.netlink import Kernel
 from defender.router.testbed.namespace import Namespace
 from defender.router.testbed.network import Testbed
-from tests.defender.router.support import Router, require_namespaces
+from tests.defender.router.support import Router, require_frr, require_namespaces
 
 
 @pytest.fixture
@@ -15,15 +14,11 @@ def router(request):
 
 
 @pytest.fixture
-def kernel(router):
-    """pyroute2 opens a socket for each thread, so use it only through `router.call`."""
-    opened = router.call(Kernel)
-    yield opened
-    router.call(opened.close)
-
-
-@pytest.fixture
 def testbed(request):
+    """Parametrise it indirectly with an IP version and a way of steering."""
+    version, steering = getattr(request, "param", (4, "route"))
     require_namespaces()
-    with Testbed(getattr(request, "param", 4)) as built:
+    if steering in ("frr", "bgp"):
+        require_frr()
+    with Testbed(version, steering) as built:
         yield built

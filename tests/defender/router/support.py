@@ -1,17 +1,23 @@
 """Routers to test on, and the agent as a process on one."""
 
 import json
+import os
+import re
 import subprocess
 from functools import cache
+from ipaddress import ip_network
+from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from defender.config.tables import validate
 from defender.router.config import Config
 from defender.router.errors import RouterError
-from defender.router.kernel.netlink import Kernel
+from defender.router.processes import find_program
+from defender.router.testbed.agent import AGENT_COMMAND
 from defender.router.testbed.namespace import Namespace
-from defender.router.testbed.trial import AGENT_COMMAND, Count
+from defender.router.testbed.trial import Count
 from tests.support import require, wait_for
 
 PREFIXES = {4: "203.0.113.0/24", 6: "2001:db8:ff::/48"}
@@ -22,7 +28,6 @@ def _why_no_namespaces():
     try:
         with Namespace() as namespace:
             namespace.batch("ip", "link add eth0 type veth peer name peer0")
-            Kernel().close()
     except RouterError as error:
         return str(error)
     return ""
@@ -30,6 +35,14 @@ def _why_no_namespaces():
 
 def require_namespaces():
     require(not _why_no_namespaces(), _why_no_namespaces())
+
+
+def require_frr():
+    try:
+        find_program("bgpd", "Debian's frr"), find_program("exabgp", "Debian's exabgp")
+    except RouterError as error:
+        require(False, str(error))
+    require(Path("/").stat().st_uid == os.geteuid(), "FRR needs the real root")
 
 
 def gateway(link, version=4):
@@ -47,7 +60,9 @@ def config_data(version=4, /, **changes):
         }
         for link, name in enumerate("abc")
     ]
-    route = {"destination": PREFIXES[version], **changes.pop("route", {})}
+    route = changes.pop("route", {})
+    if "group" not in route:
+        route = {"destination": PREFIXES[version], **route}
     return {
         "state": "state.json",
         "links": links,
@@ -104,6 +119,35 @@ class Router:
         )
         self.ip(f"route {verb} {self.prefix} {options} {' '.join(hops)}")
 
+    def set_group(self, members="1/2/3", options=""):
+        """Make the group 10 of the nexthops 1 to 3, and the route through it."""
+        self.ip(
+            *(
+                f"nexthop replace id {i + 1} via {gateway(i, self.version)} dev eth{i}"
+                for i in range(3)
+            ),
+            *map(self.pin_gateway, range(3)),
+            f"nexthop replace id 10 group {members} {options}",
+            f"route replace {self.prefix} nhid 10",
+        )
+
+    def pin_gateway(self, link):
+        return f"neighbour replace {gateway(link, self.version)} lladdr 2:0:0:0:0:9 dev eth{link}"
+
+    def nexthops(self):
+        shown = json.loads(self.namespace.batch("ip -json", "nexthop show"))
+        for nexthop in shown:
+            nexthop.get("resilient_args", {}).pop("unbalanced_time", None)
+        return shown
+
+    def flows(self, count=2000):
+        """Return the link on which the kernel puts each of many flows."""
+        self.namespace.sysctl(f"ipv{self.version}/fib_multipath_hash_policy", 1)
+        host = ip_network(self.prefix)[9]
+        ports = range(10_000, 10_000 + count)
+        lines = (f"route get {host} ipproto tcp sport {port} dport 443" for port in ports)
+        return np.array(re.findall(r" dev (eth\d)", self.namespace.batch("ip", *lines)))
+
     def routes(self):
         return show_routes(self.namespace, self.prefix)
 
@@ -140,12 +184,12 @@ class AgentProcess:
         return self.finish()
 
 
-def wait_until_restored(testbed, traffic, within_s=10):
+def wait_until_restored(traffic, within_s=30):
     """Return the seconds until a whole second has passed in which 95% of the traffic arrived."""
-    counts = [Count.of(testbed, traffic)]
+    counts = [Count.of(traffic)]
 
     def restored():
-        now = Count.of(testbed, traffic)
+        now = Count.of(traffic)
         counts.append(now)
         earlier = [count for count in counts if now.time_s - count.time_s >= 1]
         return earlier and now.share_since(earlier[-1]) >= 0.95

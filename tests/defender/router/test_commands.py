@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from defender.router.check import _metrics, diagnose
-from defender.router.testbed.trial import AGENT_COMMAND
+from defender.router.testbed.agent import AGENT_COMMAND
 from tests.defender.router.support import AgentProcess, config_data, make_config
 from tests.support import ROOT, require
 
@@ -108,17 +108,9 @@ def test_bad_input_exits_with_2(tmp_path):
     assert (done.returncode, done.stderr[:35]) == (2, b"error: nowhere.toml: cannot be read")
 
 
-def test_the_command_loads_lightly_and_says_how_to_get_pyroute2():
-    program = (
-        "import sys; from defender.router.cli import main\n"
-        "assert not {'numpy', 'pydantic', 'pyroute2'} & set(sys.modules)\n"
-        "sys.modules['pyroute2'] = None; main()"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", program, "testbed"], capture_output=True, text=True
-    )
-    assert done.returncode == 1
-    assert done.stderr.endswith("pip install pyroute2\n")
+def test_the_command_loads_lightly():
+    program = "import sys, defender.router.cli; print({'numpy', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
 def test_the_unit_is_valid_and_asks_for_net_admin_only(tmp_path):

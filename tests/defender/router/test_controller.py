@@ -1,30 +1,37 @@
 """The control loop on a real route, with scripted telemetry, defender and clock."""
 
 import logging
+import time
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from defender.agent import Agent, traffic_moved
+from defender.agent import Agent
 from defender.interface import Belief
+from defender.router.check import diagnose
 from defender.router.controller import Controller
 from defender.router.errors import TelemetryError
 from defender.router.steering.watch import RouteWatch
 from defender.router.steering.weights import as_shares
 from defender.router.steering.writer import RouteWriter
 from defender.router.telemetry.source import Rates
-from tests.defender.router.support import make_config
+from defender.router.testbed.namespace import Namespace
+from tests.defender.router.support import gateway, make_config
+from tests.support import wait_for
 
 
 class Loop:
     """It is its own controller's defender and source of telemetry."""
 
-    def __init__(self, router, kernel, config, apply):
+    def __init__(self, router, config, apply):
         self.wanted, self.sent_bps, self.failing = [1, 1, 1], [1e6, 1e6, 1e6], False
         self.seen, self.now_s, self.age_s, self._router = [], 0.0, 0.0, router
-        writer = router.call(RouteWriter, kernel, config) if apply else None
-        watch = writer.watch if apply else router.call(RouteWatch, kernel, config)
-        self.controller = Controller(config, Agent(self, config.network), self, watch, writer, 0.0)
+        self.other_bps, self.missing, self.carried = None, {}, 0.5
+        routing = router.call(RouteWriter if apply else RouteWatch, config)
+        agent, write = Agent(self, config.network), routing.set_weights if apply else None
+        self.controller = Controller(config, agent, self, routing, write, 0.0)
 
     def read(self, up):
         if self.failing:
@@ -33,10 +40,11 @@ class Loop:
         return Rates(
             interval_s=2,
             sent_bps=sent,
-            delivered_bps=sent / 2,
-            other_bps=sent,
+            delivered_bps=sent * self.carried,
+            other_bps=sent if self.other_bps is None else np.array(self.other_bps),
             packet_bytes=1500,
             age_s=self.age_s,
+            missing=self.missing,
         )
 
     def step(self, measurement):
@@ -58,11 +66,11 @@ class Loop:
 
 
 @pytest.fixture
-def start(router, kernel, tmp_path, caplog):
+def start(router, tmp_path, caplog):
     caplog.set_level(logging.INFO)
     router.set_route([1, 1, 1])
     return lambda apply=True, **changes: Loop(
-        router, kernel, make_config(tmp_path, router.version, **changes), apply
+        router, make_config(tmp_path, router.version, **changes), apply
     )
 
 
@@ -103,12 +111,23 @@ def test_a_late_measurement_comes_with_the_split_of_its_own_time(start):
     assert loop.seen[-1].split == pytest.approx([1 / 3] * 3)
 
 
-def test_moves_are_limited_in_size_and_frequency(start):
+def test_the_flows_that_change_link_are_limited_in_number_and_frequency(router, start):
     loop = start(route={"hold": "3s"}, defender={"kind": "ecmp", "max_move": 0.1})
     loop.wanted = [0, 1, 1]
-    splits = [as_shares([1, 1, 1])] + [as_shares(loop.turn()) for _ in range(10)]
-    moves = [traffic_moved(*splits[turn : turn + 2]) for turn in range(10)]
-    assert moves == pytest.approx([0.1, 0, 0] * 3 + [1 / 30], abs=0.004)
+    flows = [router.flows(4000)] + [loop.turn() and router.flows(4000) for _ in range(7)]
+    moves = [(before != after).mean() for before, after in pairwise(flows)]
+    assert moves == pytest.approx([0.1, 0, 0, 0.1, 0, 0, 0.1], abs=0.02)
+    loop.turn()
+    assert loop.metric("floodway_traffic_moved_total") == pytest.approx(0.3, abs=0.01)
+    assert loop.turn(15) == [0, 2, 2]
+
+
+def test_uneven_traffic_is_not_counted_as_moved(start):
+    loop = start()
+    loop.turn()
+    loop.sent_bps = [2e6, 1e6, 1e6]
+    loop.turn(2)
+    assert loop.metric("floodway_traffic_moved_total") == 0
 
 
 def test_a_negligible_move_is_not_made(start, caplog):
@@ -123,11 +142,11 @@ def test_stale_telemetry_brings_the_fallback_split_and_a_metric_until_it_is_back
     loop.wanted = [0, 1, 1]
     loop.turn()
     loop.failing = True
-    assert (loop.turn(3), loop.metric("floodway_telemetry_stale")) == ([0, 1, 1], 0)
+    assert (loop.turn(3), loop.metric("floodway_telemetry_stale")) == ([0, 2, 2], 0)
     assert (loop.turn(), loop.metric("floodway_telemetry_stale")) == ([2, 1, 1], 1)
     assert "stale after 4 s: the wire is cut" in caplog.text
     loop.failing = False
-    assert (loop.turn(), loop.metric("floodway_telemetry_stale")) == ([0, 1, 1], 0)
+    assert (loop.turn(), loop.metric("floodway_telemetry_stale")) == ([0, 2, 2], 0)
 
 
 def test_metrics_count_bytes_over_the_measured_intervals(start):
@@ -191,3 +210,81 @@ def test_a_second_route_to_the_prefix_pauses_the_agent_without_stopping_it(route
     assert router.routes() == before
     router.set_route([3, 2, 0], verb="del")
     assert loop.turn() == [1, 2, 2]
+
+
+@pytest.mark.parametrize("look_between", [False, True])
+def test_a_route_that_went_with_its_addresses_comes_back(router, start, look_between):
+    loop = start()
+    loop.wanted = [0, 1, 2]
+    loop.turn()
+    time.sleep(0.02)  # The kernel dates an address in hundredths of a second.
+    router.ip("address flush dev eth1", "address flush dev eth2")
+    assert router.routes() == []
+    if look_between:
+        assert loop.turn(2) == [1, 0, 0]
+    router.ip(router.address(1), router.address(2))
+    assert loop.turn(2) == [0, 1, 2]
+
+
+def test_a_route_that_went_with_its_source_address_comes_back(router, start):
+    router.ip("address add 192.0.2.7/32 dev lo")
+    router.set_route([1, 1, 1], "src 192.0.2.7")
+    loop = start()
+    router.ip("address del 192.0.2.7/32 dev lo")
+    assert loop.turn(2) == [0, 0, 0]
+    router.ip("address add 192.0.2.7/32 dev lo")
+    assert loop.turn() == [1, 1, 1]
+    assert router.routes()[0]["prefsrc"] == "192.0.2.7"
+
+
+@pytest.mark.parametrize("router", [4, 6], indirect=True)
+def test_a_link_whose_gateway_is_silent_is_down_until_it_answers(router, start):
+    router.ip(router.pin_gateway(0), router.pin_gateway(1))
+    with Namespace() as far_end:
+        router.ip(f"link set peer2 netns {far_end.thread_id}")
+        far_end.batch("ip", "link set peer2 up")
+        loop = start()
+        wait_for(
+            lambda: loop.turn() == [2, 2, 0] and "eth2" in router.namespace.batch("ip", "neighbour")
+        )
+        assert loop.metric("floodway_link_up", link="c") == 0
+        found = router.call(lambda: [f.text for f in diagnose(make_config(Path(), router.version))])
+        assert any("does not answer" in text for text in found)
+        length = "24" if router.version == 4 else "64 nodad"
+        far_end.batch("ip", f"address add {gateway(2, router.version)}/{length} dev peer2")
+        wait_for(lambda: loop.turn() == [1, 1, 1])
+    assert router.namespace.batch("ip", "neighbour").count("PERMANENT") == 2
+
+
+def test_a_suspected_black_hole_is_not_preferred_whatever_the_defender_wants(start):
+    loop = start()
+    loop.wanted, loop.carried = [0, 1, 1], 1
+    loop.sent_bps, loop.other_bps = [0, 7e6, 0], [2e7, 0, 0]
+    assert loop.turn(2) == [0, 2, 2]
+    assert as_shares(loop.turn(3)) == pytest.approx([0, 5 / 6, 1 / 6], abs=0.01)
+    assert loop.seen[-1].up.tolist() == [True, True, False]
+    assert [loop.metric(f"floodway_link_{name}", link="c") for name in ("up", "suspect")] == [1, 1]
+
+
+def test_a_link_without_counters_is_shown_to_the_defender_as_it_was_last_seen(start):
+    loop = start()
+    loop.other_bps, loop.carried = [19e6, 0, 0], 1
+    loop.turn()
+    loop.sent_bps, loop.other_bps, loop.missing = [0, 1e6, 1e6], [0, 3e6, 0], {0: "a: gone"}
+    loop.turn(10)
+    seen = loop.seen[-1]
+    assert (seen.other_bps.tolist(), seen.sent_bps[0]) == ([19e6, 3e6, 0], pytest.approx(1e6))
+    assert seen.delivered_bps[0] == pytest.approx(0.5e6)
+    assert loop.metric("floodway_telemetry_stale") == 0
+    assert loop.metric("floodway_link_measured", link="a") == 0
+    counted = loop.metric("floodway_link_sent_bytes_total", link="a", **{"class": "attack"})
+    assert counted == 19e6 * 2 / 8
+
+
+def test_a_group_keeps_a_drained_member_so_that_its_routes_outlive_the_other_links(router, start):
+    router.set_group()
+    loop = start(route={"group": 10})
+    loop.wanted = [0, 1, 1]
+    assert loop.turn(2) == [1, 256, 256]
+    router.ip("link set eth1 down", "link set eth2 down")
+    assert router.routes()[0]["dev"] == "eth0"

@@ -1,21 +1,23 @@
 """The default defender on real packets: it restores the traffic, and outlives faults."""
 
 import http.client
-import json
-import shutil
-import subprocess
-import sys
 from contextlib import closing, suppress
-from urllib.parse import urlencode
 
 import pytest
 
+from defender.router.errors import TelemetryError
 from defender.router.testbed.traffic import Traffic
-from tests.defender.router.support import AgentProcess, show_weights, wait_until_restored
-from tests.support import ROOT, require, wait_for
+from tests.defender.router import servers
+from tests.defender.router.support import (
+    AgentProcess,
+    show_routes,
+    show_weights,
+    wait_until_restored,
+)
+from tests.support import wait_for
 
 EQUAL = {"own0": 1, "own1": 1, "own2": 1}
-AGENT_PORT, PROMETHEUS_PORT, EXPORTER_PORT = 9464, 9090, 9100  # On the router's own loopback.
+AGENT_PORT = 9464  # On the router's own loopback.
 
 
 def get(testbed, port, path):
@@ -48,24 +50,24 @@ def samples(testbed):
     )
 
 
-@pytest.mark.parametrize("testbed", [6], indirect=True)
+@pytest.mark.parametrize("testbed", [(6, "route")], indirect=True)
 def test_traffic_is_restored_after_a_reset_a_kill_a_damaged_state_and_a_lost_link(
     testbed, tmp_path
 ):
     config, state = testbed.agent_config(), tmp_path / "agent.state.json"
     with Traffic(testbed, congested=0) as traffic:
         agent = start_agent(testbed, tmp_path, config)
-        wait_until_restored(testbed, traffic)
+        wait_until_restored(traffic)
 
         testbed.router.batch("tc", "qdisc del dev port0 root", testbed.shaper(0))
         agent.wait_for_log("no sample: north")
         traffic.congested = 1
-        wait_until_restored(testbed, traffic)
+        wait_until_restored(traffic)
 
         wait_for(state.exists)
         agent.process.kill()
         agent.finish()
-        wait_until_restored(testbed, traffic)
+        wait_until_restored(traffic)
         agent = start_agent(testbed, tmp_path, config)
         assert "took up what was learned" in agent.log
         counted = samples(testbed)
@@ -79,7 +81,7 @@ def test_traffic_is_restored_after_a_reset_a_kill_a_damaged_state_and_a_lost_lin
 
         traffic.congested = None
         testbed.router.batch("ip", "link set own2 down")
-        wait_until_restored(testbed, traffic)
+        wait_until_restored(traffic)
         assert weights(testbed).keys() == {"own0", "own1"}
 
     testbed.router.batch("ip", "link set own2 up")
@@ -87,65 +89,58 @@ def test_traffic_is_restored_after_a_reset_a_kill_a_damaged_state_and_a_lost_lin
     assert weights(testbed) == EQUAL
 
 
-def qdisc_rate(counter, device):
-    return f'irate(qdisc_{counter}_total{{device="{device}"}}[1s])'
-
-
-def over_prometheus(config):
-    """Return the config with the queries that the docs give for a shared queue."""
-    for link in config["links"]:
-        port = link.pop("tc")["port"]
-        sent = f"8 * sum({qdisc_rate('bytes', '$interface')})"
-        carried, dropped = (f"sum({qdisc_rate(name, port)})" for name in ("packets", "drops"))
-        link["queries"] = {
-            "sent": sent,
-            "delivered": f"{sent} * (1 - {dropped} / clamp_min({carried} + {dropped}, 1))",
-            "other": f"8 * 1500 * ({carried} + {dropped}) - {sent}",
-        }
-    prometheus = {
-        "url": f"http://127.0.0.1:{PROMETHEUS_PORT}",
-        "queries": {"scraped_at": 'timestamp(qdisc_bytes_total{device="$interface"})'},
-    }
-    return config | {"prometheus": prometheus, "stale_after": "2s"}
-
-
-@pytest.fixture
-def prometheus(testbed, tmp_path):
-    require(shutil.which("prometheus"), "needs prometheus")
-    job = {"job_name": "tc", "static_configs": [{"targets": [f"127.0.0.1:{EXPORTER_PORT}"]}]}
-    settings = tmp_path / "prometheus.yml"
-    settings.write_text(
-        json.dumps({"global": {"scrape_interval": "250ms"}, "scrape_configs": [job]})
-    )
-    exporter = ROOT / "tests/defender/router/qdisc_exporter.py"
-    testbed.router.start([sys.executable, exporter, str(EXPORTER_PORT)])
-    server = testbed.router.start(
-        [
-            "prometheus",
-            f"--config.file={settings}",
-            f"--storage.tsdb.path={tmp_path / 'tsdb'}",
-            f"--web.listen-address=127.0.0.1:{PROMETHEUS_PORT}",
-        ],
-        stderr=subprocess.DEVNULL,
-    )
-    query = urlencode({"query": qdisc_rate("bytes", "own0")})
-    wait_for(lambda: '"value"' in get(testbed, PROMETHEUS_PORT, f"/api/v1/query?{query}"))
-    return server
-
-
-def test_traffic_is_restored_through_prometheus_and_falls_back_when_it_stops(
-    testbed, prometheus, tmp_path
+def test_traffic_is_restored_through_victoria_metrics_and_falls_back_when_it_stops(
+    testbed, tmp_path
 ):
-    with Traffic(testbed, congested=0) as traffic:
-        agent = start_agent(testbed, tmp_path, over_prometheus(testbed.agent_config()))
-        first_s = wait_until_restored(testbed, traffic)
-        traffic.congested = 2
-        moved_s = wait_until_restored(testbed, traffic)
-        print(f"restored after {first_s:.1f} s, and {moved_s:.1f} s after the load moved")
+    server, table = servers.start_victoria_metrics(testbed, tmp_path)
+    config = servers.over_promql(testbed.agent_config(), table) | {"sample_interval": "1s"}
+    with Traffic(testbed) as traffic:
+        agent = start_agent(testbed, tmp_path, config)
+        traffic.congested = 0
+        print(f"restored after {wait_until_restored(traffic):.1f} s")
         assert weights(testbed) != EQUAL
         assert "floodway_telemetry_stale 0.0" in get(testbed, AGENT_PORT, "/metrics")
-
-    prometheus.kill()
-    wait_for(lambda: weights(testbed) == EQUAL)
-    assert "floodway_telemetry_stale 1.0" in get(testbed, AGENT_PORT, "/metrics")
+        server.kill()
+        wait_for(lambda: "floodway_telemetry_stale 1.0" in get(testbed, AGENT_PORT, "/metrics"))
+        wait_for(lambda: weights(testbed) == EQUAL)
     assert agent.stop() == 0
+
+
+@pytest.mark.parametrize("testbed", [(4, "bgp")], indirect=True)
+def test_from_another_host_bgp_restores_the_traffic_and_a_kill_the_routers_routes(
+    testbed, tmp_path
+):
+    """The agent has nothing of the router's but its BGP session, and Prometheus over TLS."""
+    _, table = servers.start_prometheus(testbed, tmp_path)
+    (tmp_path / "wrong").write_text("guess")
+    with pytest.raises(TelemetryError, match="refuses access"):
+        servers.read_once(testbed, table | {"password_file": "wrong"}, tmp_path)
+    config = servers.over_promql(testbed.agent_config(), table)
+    del config["bgp"]["command"]
+    for link in config["links"]:
+        del link["interface"]
+
+    with Traffic(testbed) as traffic:
+        agent = AgentProcess(testbed.source, tmp_path, config, "--apply")
+        agent.wait_for_log("told of its paths")
+        traffic.congested = 0
+        print(f"restored after {wait_until_restored(traffic, within_s=10):.1f} s")
+        assert weights(testbed) != EQUAL
+        agent.process.kill()
+        wait_for(lambda: weights(testbed) == EQUAL, timeout_s=9)
+    assert servers.PASSWORD not in agent.log
+
+
+@pytest.mark.parametrize("testbed", [(4, "frr"), (6, "frr")], indirect=True)
+def test_frrs_own_route_is_steered_and_follows_its_withdrawals(testbed, tmp_path):
+    config = testbed.agent_config() | {"defender": {"kind": "static", "split": [1, 2, 4]}}
+    agent = start_agent(testbed, tmp_path, config)
+    wait_for(lambda: testbed.weights() == [1, 2, 4])
+    shutdown = f"neighbor {testbed.plan.host(3, 1)} shutdown"
+    testbed.sink_frr.vtysh("configure", "router bgp", shutdown)
+    wait_for(lambda: testbed.weights() == [1, 2, 0])
+    testbed.sink_frr.vtysh("configure", "router bgp", f"no {shutdown}")
+    wait_for(lambda: testbed.weights() == [1, 2, 4])
+    assert agent.stop() == 0
+    (route,) = show_routes(testbed.router, testbed.plan.served)
+    assert ("nhid" in route, route["protocol"], weights(testbed)) == (True, "bgp", EQUAL)

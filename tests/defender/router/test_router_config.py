@@ -10,6 +10,7 @@ from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples" / "router"
 PROMETHEUS = {"url": "http://127.0.0.1:9090"}
+BGP = {"peer": "192.0.2.1", "local_address": "192.0.2.9", "asn": 64512}
 
 
 def with_link(**changes):
@@ -58,6 +59,28 @@ def test_the_state_is_kept_beside_the_config_unless_it_says_otherwise(tmp_path):
         ({"prometheus": PROMETHEUS | {"queries": {"sent": "x{a=$link}"}}}, "outside quotes"),
         ({"prometheus": {"url": "file:///etc/hostname"}}, "prometheus.url: is not the address"),
         ({"prometheus": {"url": "http://me:secret@127.0.0.1"}}, "prometheus.url: holds a user"),
+        ({"prometheus": PROMETHEUS | {"username": "me"}}, "prometheus.password_file: is missing"),
+        ({"prometheus": PROMETHEUS | {"cert_file": "c.pem"}}, "cert_file: needs an https url"),
+        (
+            {"prometheus": PROMETHEUS | {"headers": {"A": "secret\r\nB: c"}}},
+            "headers.A: is not one",
+        ),
+        ({"prometheus": PROMETHEUS | {"headers": {"A: b": "secret"}}}, "headers: has a bad name"),
+        ({"prometheus": PROMETHEUS | {"headers": {"authorization": "secret"}}}, "in header_files"),
+        (
+            {"prometheus": PROMETHEUS | {"refresh": "9s"}, "stale_after": "9s"},
+            "twice the `refresh`",
+        ),
+        ({"route": {"group": 1, "destination": "::/0"}}, "route.destination: is not used with"),
+        (with_link(interface=None), r"links\[0\].interface: is missing"),
+        ({"bgp": BGP, "route": {"group": 1}}, "route.group: is not used with"),
+        ({"bgp": BGP | {"peer": "192.0.2.1; run sh"}}, "bgp.peer: .* not an IP address"),
+        ({"bgp": BGP | {"peer": "::1"}}, "bgp.local_address: is of another IP version"),
+        ({"bgp": BGP | {"peer": "::1", "local_address": "::2"}}, "bgp.router_id: must be"),
+        ({"bgp": BGP | {"hold_time": "1s"}}, "bgp.hold_time: is outside"),
+        ({"bgp": BGP | {"prefixes": ["::/0"]}}, "bgp.prefixes: must all be IPv4"),
+        ({"bgp": BGP | {"prefixes": ["fe80::%x y/64"]}}, r"bgp.prefixes\[0\]: .* not a prefix"),
+        (with_link(gateway=None) | {"bgp": BGP}, r"links\[0\].gateway: BGP knows a path"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(tmp_path, changes, message):

@@ -1,8 +1,15 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from defender.router.steering.weights import as_shares, quantise, with_standby
+from defender.router.steering.weights import (
+    as_shares,
+    quantise,
+    rehashed,
+    step_towards,
+    with_standby,
+)
 
 shares = st.lists(st.just(0.0) | st.floats(1e-9, 1), min_size=1, max_size=32).filter(any)
 
@@ -30,3 +37,28 @@ def test_a_standby_is_a_live_link_and_by_choice_one_in_the_route():
 
 def test_a_route_without_next_hops_carries_nothing():
     assert as_shares([0, 0]).tolist() == [0, 0]
+
+
+@st.composite
+def two_splits(draw):
+    links = draw(st.integers(2, 8))
+    weights = st.lists(st.integers(0, 256), min_size=links, max_size=links).filter(any)
+    return as_shares(draw(weights)), as_shares(draw(weights))
+
+
+@given(two_splits())
+def test_the_flows_rehashed_are_those_that_land_on_another_link(splits):
+    hashes = (np.arange(10_000) + 0.5) / 10_000
+    before, after = (np.searchsorted(split.cumsum(), hashes) for split in splits)
+    assert rehashed(*splits) == pytest.approx((before != after).mean(), abs=0.002)
+
+
+@given(two_splits(), st.floats(0.02, 1))
+def test_limited_steps_keep_to_the_limit_and_arrive(splits, max_move):
+    split, wanted = splits
+    for _ in range(400):
+        earlier, split = split, as_shares(step_towards(split, wanted, max_move, rehashed))
+        assert rehashed(earlier, split) <= max_move + 0.02
+        if np.array_equal(split, as_shares(quantise(wanted))):
+            return
+    pytest.fail(f"stuck at {split}")

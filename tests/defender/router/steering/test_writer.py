@@ -2,6 +2,7 @@
 
 import pytest
 
+from defender.router import storage
 from defender.router.errors import RouterError
 from defender.router.steering.writer import RouteWriter
 from tests.defender.router.support import config_data, gateway, make_config
@@ -10,17 +11,17 @@ both_versions = pytest.mark.parametrize("router", [4, 6], indirect=True)
 
 
 @pytest.fixture
-def start(router, kernel, tmp_path):
+def start(router, tmp_path):
     """Calling it again, without a restore, is what follows a kill -9."""
 
     def new_writer(**changes):
-        return router.call(RouteWriter, kernel, make_config(tmp_path, router.version, **changes))
+        return router.call(RouteWriter, make_config(tmp_path, router.version, **changes))
 
     return new_writer
 
 
 def set_weights(router, writer, weights):
-    router.call(writer.watch.refresh)
+    router.call(writer.refresh)
     router.call(writer.set_weights, weights)
 
 
@@ -114,10 +115,10 @@ def test_someone_elses_change_is_kept_and_a_hop_they_removed_is_not_used(router,
     router.set_route([4, 0, 1], "mtu 1300 proto static")
     theirs = router.routes()
     set_weights(router, writer, [1, 0, 7])
-    assert writer.watch.up.tolist() == [True, False, True]
+    assert writer.up.tolist() == [True, False, True]
     assert without_weights(router.routes()) == without_weights(theirs)
     successor = start()
-    assert successor.watch.up.tolist() == [True, False, True]
+    assert successor.up.tolist() == [True, False, True]
     router.call(successor.restore)
     assert router.routes() == theirs
 
@@ -128,7 +129,7 @@ def test_a_route_that_someone_deleted_stays_deleted(router, start):
     writer = start()
     router.ip("link set peer0 down", f"route del {router.prefix}")
     router.call(writer.restore)
-    assert "does not exist" in writer.watch.obstacle
+    assert "does not exist" in writer.obstacle
     assert router.routes() == []
 
 
@@ -157,13 +158,90 @@ def test_an_interface_that_is_made_anew_gets_its_next_hop_back(router, start):
 
 @both_versions
 def test_a_next_hop_that_the_kernel_refuses_does_not_block_the_others(router, start, caplog):
-    router.set_route([1, 1, 0])
-    router.ip("address flush dev eth2")
+    router.set_route([1, 1, 1])
     writer = start()
+    set_weights(router, writer, [1, 2, 0])
+    router.ip("address flush dev eth2")
     set_weights(router, writer, [3, 5, 7])
     assert router.weights() == [3, 5, 0]
-    assert writer.accepted.tolist() == [True, True, False]
+    assert writer.up.tolist() == [True, True, False]
     assert "refuses the next hop" in caplog.text
+
+
+@both_versions
+def test_next_hops_keep_their_order_so_a_small_change_moves_few_flows(router, start):
+    hops = (f"nexthop via {gateway(link, router.version)} dev eth{link}" for link in (1, 2, 0))
+    router.ip(f"route add {router.prefix} {' '.join(hops)}")
+    before, flows = router.routes(), router.flows()
+    writer = start()
+    set_weights(router, writer, [34, 33, 33])
+    assert 0 < (router.flows() != flows).mean() < 0.02
+    set_weights(router, writer, [1, 0, 2])
+    set_weights(router, writer, [34, 33, 33])
+    assert (router.flows() != flows).mean() < 0.02
+    assert router.call(start().restore)
+    assert router.routes() == before
+
+
+def test_a_record_that_lists_next_hops_in_another_order_is_still_the_agents(
+    router, start, tmp_path
+):
+    router.set_route([1, 2, 3])
+    set_weights(router, start(), [3, 9, 1])
+    path = tmp_path / "state.json.route"
+    content = storage.read(path)
+    for route in content["expected"]:
+        route["hops"].reverse()
+    storage.save(path, content)
+    assert router.call(start().restore)
+    assert router.weights() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("weights", [[1, 2, 3], [1, 0, 1]], ids=["in use", "already drained"])
+def test_a_link_taken_out_for_maintenance_stays_out_after_a_restart(router, start, weights):
+    router.set_route([1, 1, 1])
+    writer = start()
+    set_weights(router, writer, weights)
+    router.set_route([1, 0, 1])
+    assert router.call(writer.restore)
+    successor = start()
+    assert successor.up.tolist() == [True, False, True]
+    router.set_route([1, 1, 1])
+    router.call(successor.refresh)
+    assert successor.up.all()
+
+
+@both_versions
+def test_a_route_through_a_shared_group_is_steered_alone_and_follows_the_group(router, start):
+    router.set_group()
+    before, nexthops = router.routes(), router.nexthops()
+    writer = start()
+    set_weights(router, writer, [1, 2, 5])
+    assert (router.weights(), router.nexthops()) == ([1, 2, 5], nexthops)
+    assert router.call(start().restore)
+    assert router.routes() == before
+
+    writer = start()
+    set_weights(router, writer, [1, 2, 5])
+    router.ip("nexthop replace id 10 group 1/3")
+    router.call(writer.refresh)
+    assert writer.up.tolist() == [True, False, True]
+
+
+def test_a_route_through_a_resilient_group_is_refused_with_the_cure(router, start):
+    router.set_group(options="type resilient buckets 64")
+    with pytest.raises(RouterError, match="with `group = 10`"):
+        start()
+
+
+@both_versions
+def test_an_unchanged_route_is_not_looked_for_among_all_the_others(router, start, monkeypatch):
+    router.set_route([1, 2, 3], "proto bgp")
+    writer = start()
+    set_weights(router, writer, [3, 2, 1])
+    monkeypatch.delattr("defender.router.kernel.routes.read")
+    router.call(writer.refresh)
+    assert writer.weights == [3, 2, 1]
 
 
 @pytest.mark.parametrize(
@@ -172,7 +250,6 @@ def test_a_next_hop_that_the_kernel_refuses_does_not_block_the_others(router, st
         (["link set lo up"], "does not exist"),
         (["route add blackhole {0}"], "not a unicast route"),
         (["route add {0} via 198.19.0.9"], "198.19.0.9 dev eth0 weight 1 is none of the links"),
-        (["nexthop add id 1 via 198.19.0.2 dev eth0", "route add {0} nhid 1"], "nexthop object"),
         (["route add {0} via 198.19.0.2", "route add {0} metric 5 via 198.19.1.2"], "metrics 0, 5"),
     ],
 )

@@ -31,6 +31,7 @@ class Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         parameters = {key: value for key, (value,) in parse_qs(url.query).items()}
         self.server.requests.append((url.path, parameters, self.headers["Authorization"]))
+        self.server.headers = self.headers
         query = parameters["query"]
         reply = self.server.answers.get(query) or self.server.answers[query.split("{")[0]]
         with suppress(ConnectionError):
@@ -76,7 +77,7 @@ def server():
 def connect(server, tmp_path):
     (tmp_path / "token").write_text(f"\ufeff{TOKEN}\r\n")
 
-    def source(timeout="30s"):
+    def source(timeout="30s", interval="1s", **keys):
         prometheus = {
             "url": f"http://127.0.0.1:{server.server_port}/below/",
             "timeout": timeout,
@@ -84,9 +85,12 @@ def connect(server, tmp_path):
             "queries": {
                 key: key + '{link="$link"}' for key in ("sent", "delivered", "other", "scraped_at")
             },
-        }
+        } | keys
+        prometheus = {key: value for key, value in prometheus.items() if value is not None}
         links = [{k: v for k, v in link.items() if k != "tc"} for link in config_data()["links"]]
-        return PrometheusSource(make_config(tmp_path, links=links, prometheus=prometheus))
+        return PrometheusSource(
+            make_config(tmp_path, links=links, prometheus=prometheus, sample_interval=interval)
+        )
 
     return source
 
@@ -108,10 +112,72 @@ def test_a_scrape_is_used_once_and_sets_the_interval(connect, server):
     assert source.read(UP).interval_s == 0.25
 
 
-def test_an_old_scrape_is_refused(connect, server):
+def test_an_exporter_that_stops_costs_only_its_own_link(connect, server):
+    source = connect()
+    server.answers['scraped_at{link="c"}'] = vector(998)
+    for scraped_s in (998.5, 999.5):
+        server.answers["scraped_at"] = vector(scraped_s)
+        assert source.read(UP).measured.all()
+    server.answers["scraped_at"] = vector(1000.5)
     server.answers['scraped_at{link="c"}'] = vector(900.5)
-    with pytest.raises(TelemetryError, match="the last scrape is 100 s old"):
-        connect().read(UP)
+    rates = source.read(UP)
+    assert rates.missing == {2: "c: the last scrape is 100 s old"}
+    assert (rates.sent_bps.tolist(), rates.age_s) == ([5e6, 5e6, 0], 0)
+
+
+def test_a_hint_among_the_warnings_is_no_partial_answer(connect, server):
+    server.answers["sent"] |= {"warnings": ["PromQL info: metric might not be a counter"]}
+    assert connect().read(UP).measured.all()
+
+
+def cached_rates(connect, server, refresh_s, **keys):
+    """Return what is made of irate() on a steady 5 Mbit/s, scraped every 5 s."""
+    source, found = connect(interval="5s", **keys), []
+    for time_s in range(1005, 1125, 5):
+        counted_s = refresh_s * (time_s // refresh_s - (time_s - 5) // refresh_s)
+        for key in ("sent", "delivered", "other"):
+            server.answers[key] = vector(5e6 * counted_s / 5)
+        server.answers["scraped_at"] = vector(time_s)
+        found.append(source.read(UP))
+    return [rates.sent_bps[0] for rates in found[4:] if rates]
+
+
+@pytest.mark.parametrize(
+    ("refresh_s", "keys"),
+    [(10, {}), (15, {}), *((each, {"refresh": f"{each}s"}) for each in (2, 3, 5, 7, 10, 30))],
+)
+def test_counters_that_refresh_slowly_give_the_steady_rate(connect, server, refresh_s, keys):
+    rates = cached_rates(connect, server, refresh_s, **keys)
+    assert len(rates) >= 100 // max(refresh_s, 5) - 1
+    assert rates == pytest.approx([5e6] * len(rates))
+
+
+def test_links_that_really_fall_idle_are_believed_before_telemetry_is_stale(connect, server):
+    source = connect()
+    source.read(UP)
+    server.answers |= dict.fromkeys(("sent", "delivered", "other"), vector(0))
+    found = []
+    for time_s in range(1001, 1005):
+        server.answers["scraped_at"] = vector(time_s)
+        found.append(source.read(UP))
+    assert found[-1].sent_bps.tolist() == [0, 0, 0]
+
+
+def test_a_password_and_headers_are_sent_and_never_shown(connect, server, tmp_path):
+    (tmp_path / "password").write_text("open sesam\N{LATIN SMALL LETTER E WITH ACUTE}\n", "utf-16")
+    source = connect(
+        token_file=None,
+        username="agent",
+        password_file="password",
+        headers={"X-Scope-OrgID": "edge"},
+        header_files={"X-Api-Key": "token"},
+    )
+    source.read(UP)
+    sent = [server.headers[name] for name in ("Authorization", "X-Scope-OrgID", "X-Api-Key")]
+    assert sent == ["Basic YWdlbnQ6b3BlbiBzZXNhbcOp", "edge", TOKEN]
+    server.answers["sent"] = {"status": "error", "error": " ".join(sent)}
+    with pytest.raises(TelemetryError, match=r"'Basic \[secret\] edge \[secret\]'"):
+        source.read(UP)
 
 
 @pytest.mark.parametrize(
@@ -122,9 +188,11 @@ def test_an_old_scrape_is_refused(connect, server):
         (vector("NaN"), "b: sent: the answer is nan"),
         (vector("+Inf"), "b: sent: the answer is inf"),
         (vector(-1), "b: sent: the answer is negative"),
+        (vector(1) | {"warnings": ["store down"]}, "b: sent: .* partial: 'store down'"),
+        (vector(1) | {"isPartial": True}, "b: sent: the answer may be partial"),
         (vector(1e14), "cannot be a rate"),
         (answer("matrix", []), "not an instant vector"),
-        ({"status": "error", "error": f"bad header {TOKEN}"}, r"failed: 'bad header \[token\]'"),
+        ({"status": "error", "error": f"bad header {TOKEN}"}, r"failed: 'bad header \[secret\]'"),
         (answer("vector", [{"histogram": []}]), "does not answer as Prometheus does"),
         (lambda handler: handler.reply(502, b"<html>"), r"as Prometheus does \(HTTP 502\)"),
         (lambda handler: handler.reply(401), "check token_file"),
@@ -136,7 +204,7 @@ def test_an_old_scrape_is_refused(connect, server):
 def test_an_unusable_answer_is_explained_and_never_becomes_a_rate(connect, server, reply, message):
     server.answers['sent{link="b"}'] = reply
     with pytest.raises(TelemetryError, match=message) as caught:
-        connect().read(UP)
+        connect().read(np.array([False, True, False]))
     assert TOKEN not in str(caught.value)
     assert {path for path, *_ in server.requests} == {"/below/api/v1/query"}
 

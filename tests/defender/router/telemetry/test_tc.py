@@ -1,3 +1,4 @@
+import random
 import socket
 
 import numpy as np
@@ -6,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from defender.router.errors import TelemetryError
-from defender.router.kernel.netlink import QueueCounters
+from defender.router.kernel import queues, rtnetlink
+from defender.router.kernel.queues import QueueCounters
 from defender.router.telemetry.tc import Passage, TcSource, link_bytes, passage
 from tests.defender.router.support import config_data, gateway, make_config
 
@@ -29,19 +31,19 @@ def test_a_reset_shows_in_the_drops_even_if_the_bytes_have_caught_up():
 
 def test_a_shared_queue_delivers_in_proportion():
     own, total = Passage(offered=5, carried=5), Passage(offered=25, carried=10, dropped=15)
-    assert link_bytes(own, total, stacked=True) == pytest.approx((5, 5 * 10 / 25, 20))
+    assert link_bytes(own, total, own, stacked=True) == pytest.approx((5, 5 * 10 / 25, 20))
 
 
 class Classes:
     """A link whose class 1:10 passes one packet and holds five; the default class is free."""
 
-    def __init__(self, router, kernel, folder):
+    def __init__(self, router, folder):
         self._router, self.now_s = router, 0.0
         router.namespace.sysctl("ipv6/conf/eth0/disable_ipv6", 1)
         router.ip(f"neighbour add {gateway(0)} lladdr 02:00:00:00:00:99 dev eth0")
         self.rebuild()
         link = config_data()["links"][0] | {"tc": {"own": "1:10"}}
-        self._source = TcSource(kernel, make_config(folder, links=[link]), lambda: self.now_s)
+        self._source = TcSource(make_config(folder, links=[link]), lambda: self.now_s)
 
     def rebuild(self):
         self._router.namespace.batch(
@@ -65,8 +67,8 @@ class Classes:
 
 
 @pytest.fixture
-def link(router, kernel, tmp_path):
-    return Classes(router, kernel, tmp_path)
+def link(router, tmp_path):
+    return Classes(router, tmp_path)
 
 
 def test_real_classes_give_the_rates_sent_over_uneven_intervals(link):
@@ -95,3 +97,41 @@ def test_missing_counters_matter_only_on_a_link_that_is_up(link, router):
     with pytest.raises(TelemetryError, match="eth0 has no tc class or qdisc 1:10"):
         link.read(1)
     assert link.read(1, ~UP).sent_bps == 0
+
+
+def test_traffic_between_two_reads_is_no_flood(link, router, monkeypatch):
+    router.namespace.batch(
+        "tc", "class change dev eth0 classid 1:10 htb rate 1gbit burst 1mb cburst 1mb"
+    )
+    read, bursts = queues.read, random.Random(1)
+
+    def paused_read(index, handle):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            for _ in range(bursts.randrange(5)):
+                sender.sendto(bytes(900), (gateway(0), 10))
+        return read(index, handle)
+
+    monkeypatch.setattr(queues, "read", paused_read)
+    samples = [link.read(1) for _ in range(30)][1:]
+    assert min(rates.sent_bps[0] for rates in samples) > 0
+    assert max(rates.other_bps[0] for rates in samples) == 0
+
+
+def test_classes_that_are_not_used_are_not_read(link, router, monkeypatch):
+    unpack, sizes = rtnetlink.unpack, []
+    monkeypatch.setattr(rtnetlink, "unpack", lambda data: sizes.append(len(data)) or unpack(data))
+    link.read(0)
+    few = sum(sizes)
+    classes = (
+        f"class add dev eth0 parent 1: classid 1:{n} htb rate 1mbit" for n in range(100, 600)
+    )
+    router.namespace.batch("tc", *classes)
+    link.read(1)
+    assert sum(sizes) == 2 * few > 0
+
+
+def test_one_links_missing_counters_leave_the_others_measured(router, tmp_path):
+    source, up = TcSource(make_config(tmp_path)), np.ones(3, dtype=bool)
+    router.call(source.read, up)
+    router.namespace.batch("tc", "qdisc del dev eth1 root")
+    assert router.call(source.read, up).measured.tolist() == [True, False, True]

@@ -9,9 +9,11 @@ from pathlib import Path
 import pytest
 
 from defender.config.errors import InputError
-from defender.router.testbed import traffic, trial
+from defender.router.testbed import traffic, trial, worker
+from defender.router.testbed.agent import AGENT_COMMAND
+from defender.router.testbed.demand import DEMAND_BPS
 from defender.router.testbed.scratch import scratch_folder
-from tests.defender.router.support import require_namespaces
+from tests.defender.router.support import require_frr, require_namespaces
 from tests.support import wait_for
 
 
@@ -40,26 +42,27 @@ def test_no_namespace_has_a_way_out(testbed):
 
 
 def test_the_traffic_stops_by_itself(testbed, monkeypatch):
-    monkeypatch.setattr(traffic, "MAX_DURATION_S", 0.2)
+    monkeypatch.setattr(worker, "MAX_DURATION_S", 0.2)
     with traffic.Traffic(testbed) as sending:
         wait_for(lambda: not sending._thread.is_alive())
-    assert 0 < sending.sent_packets < 1.5 * 0.2 * traffic.DEMAND_BPS / 12_000
+    assert 0 < sending.sent_packets < 1.5 * 0.2 * DEMAND_BPS / 12_000
 
 
 @pytest.mark.parametrize("text", ["61s", "1s", "forever", "inf s"])
 def test_a_stage_cannot_be_made_longer_than_a_minute(text):
     with pytest.raises(InputError, match="--duration"):
-        trial.stage_length_s(text)
+        trial.option_s("--duration", text)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.system
 def test_nothing_outlives_an_interrupted_testbed(number, tmp_path, monkeypatch):
     require_namespaces()
+    require_frr()
     before, mine = host_network(), thread_namespaces(os.getpid())
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with subprocess.Popen(
-        [*trial.AGENT_COMMAND, "testbed", "--defender", "ecmp", "--duration", "2s"],
+        [*AGENT_COMMAND, "testbed", "--defender=ecmp", "--duration=2s", "--steer=bgp", "--tcp"],
         env=os.environ | {"TMPDIR": str(tmp_path)},
         stderr=subprocess.PIPE,
         text=True,

@@ -1,0 +1,1 @@
+"""Steering a router that the agent does not run on, through ExaBGP."""

@@ -1,0 +1,66 @@
+"""Links that swallow traffic beyond the gateway, where no counter sees it dropped.
+
+The only sign is that senders give up: the link is offered far less than its share, though it has
+room. A few large flows can look the same, so a suspect is neither preferred nor drained. It keeps
+half of its usual share, which also shows when it has healed.
+"""
+
+import logging
+
+import numpy as np
+
+from defender.interface import Mask, Measurement, Vector
+from defender.router.config import Config
+
+KEPT_SHARE = 0.5
+STARVED, FED = 0.125, 0.3
+"""A link is suspected below the first part of its due traffic, and cleared above the second."""
+LEAST_DUE = 0.02
+"""Less traffic than this share of the capacity is too few flows to judge by."""
+FULL, LOSSY = 0.9, 0.02
+
+log = logging.getLogger(__name__)
+
+
+class BlackHoles:
+    def __init__(self, config: Config) -> None:
+        self._names = [link.name for link in config.links]
+        self._capacity_bps = config.network.capacity_bps
+        self._usual = config.fallback_split
+        self._patience_s = config.route.suspect_after_s or max(5.0, 3 * config.sample_interval_s)
+        self._doubt_s = np.zeros(len(self._names))
+        self._suspects = np.zeros(len(self._names), dtype=bool)
+
+    def suspects(self, up: Mask) -> Mask:
+        """With no other link to turn to, none is a suspect."""
+        return self._suspects & up & (up & ~self._suspects).any()
+
+    def shares(self, up: Mask) -> Vector:
+        """Return the share of the traffic that each suspect keeps, and 0 for other links."""
+        return KEPT_SHARE * self._usual * self.suspects(up)
+
+    def observe(self, seen: Measurement, measured: Mask) -> None:
+        """A verdict changes when the evidence has spoken against it for the whole patience."""
+        judged = measured & seen.up
+        sent, split = seen.sent_bps * judged, seen.split * judged
+        others = split.sum() - split
+        due = np.divide(
+            split * (sent.sum() - sent), others, out=np.zeros(len(sent)), where=others > 0.01
+        ).clip(max=self._capacity_bps)
+        offered = sent if seen.other_bps is None else sent + seen.other_bps
+        congested = (offered > FULL * self._capacity_bps) | (
+            seen.delivered_bps < (1 - LOSSY) * sent
+        )
+        enough = due >= LEAST_DUE * self._capacity_bps
+        starved = enough & ~congested & (sent < STARVED * due) & (split >= KEPT_SHARE * self._usual)
+        cleared = ~enough | (sent > FED * due)
+        contrary = np.where(self._suspects, cleared, starved)
+        self._doubt_s = np.where(judged, (self._doubt_s + seen.interval_s) * contrary, 0)
+        for link in np.flatnonzero(self._doubt_s >= self._patience_s):
+            self._suspects[link] ^= True
+            self._doubt_s[link] = 0
+            if self._suspects[link]:
+                text = "link %s may be a black hole: it has room, but gets %.0f%% of its traffic"
+                log.warning(text, self._names[link], 100 * sent[link] / due[link])
+            else:
+                log.info("link %s is no longer suspected of a black hole", self._names[link])
