@@ -1,0 +1,211 @@
+"""Each pair's routes: the shortest paths of the ordinary routing, and detours around them.
+
+The ordinary routing is ECMP: every node splits equally among its links on a shortest path. Many
+pairs are routed at once, as rows of arrays; a path is a row of links padded with NO_LINK.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from emulator.links import Vector
+from emulator.routes import NO_LINK, Indices, Routes, offsets
+from emulator.topology.graph import Graph, Table
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_SHORTEST = 16
+"""A pair with more shortest paths than this keeps only enough of them to load the links alike."""
+MAX_HOPS = 20_000_000
+_BATCH_CELLS = 100_000
+_TIE = 1e-12
+
+Chooser = Callable[[Indices, Indices], Indices]
+"""Given some walkers and the links that leave each one's node, returns the column to take."""
+
+
+class TooManyHopsError(ValueError):
+    """The routes would not fit in memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """Pair p leads from `sources[p]` to `targets[p]`, and `home` is its ordinary split.
+
+    A pair's shortest paths come first. Its detours have no share at home.
+    """
+
+    graph: Graph
+    sources: Indices
+    targets: Indices
+    routes: Routes
+    home: Vector
+
+    @cached_property
+    def crossings(self) -> "csr_array":
+        """A row for each route, with a 1 for each link that it crosses."""
+        from scipy.sparse import csr_array
+
+        routes = self.routes
+        entries = np.ones(len(routes.links)), routes.links, routes.first_hop
+        return csr_array(entries, (len(routes), len(self.graph.links)), copy=True)
+
+    def loads_bps(self, pairs_bps: Vector, split: Vector) -> Vector:
+        """Return the load that is routed over each link, before any loss."""
+        return (pairs_bps[self.routes.pair] * split) @ self.crossings
+
+
+class _Paths(NamedTuple):
+    pair: Indices
+    links: Indices
+    share: Vector
+
+
+def _walk(graph: Graph, sources: Indices, targets: Indices, choose: Chooser) -> Indices:
+    at, walkers, hops = sources.copy(), np.arange(len(sources)), []
+    while len(walkers):
+        leaving = graph.leaving[at[walkers]]
+        taken = np.full(len(sources), NO_LINK)
+        taken[walkers] = leaving[np.arange(len(walkers)), choose(walkers, leaving)]
+        hops.append(taken)
+        at[walkers] = graph.head[taken[walkers]]
+        walkers = walkers[at[walkers] != targets[walkers]]
+    return np.column_stack(hops)
+
+
+def _cheapest_paths(graph: Graph, sources: Indices, targets: Indices, costs: Table) -> Indices:
+    """Return a cheapest path for each pair, under its own row of link costs."""
+    distance = graph.distances_to(targets, costs)
+
+    def nearest(walkers: Indices, leaving: Indices) -> Indices:
+        return graph.onward_costs(leaving, walkers[:, None], costs, distance).argmin(axis=1)
+
+    return _walk(graph, sources, targets, nearest)
+
+
+class _Ecmp:
+    """Tables with a row for each target, and a last column of zeros for NO_LINK to read."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        here, there = graph.distance[:, graph.tail], graph.distance[:, graph.head]
+        onward = (there < here) & (there + graph.weight <= here * (1 + _TIE)) & (here < np.inf)
+        self._onward = np.pad(onward, ((0, 0), (0, 1)))
+        choices = np.maximum(self._onward[:, graph.leaving].sum(axis=2), 1)
+        self._share = np.pad(onward / choices[:, graph.tail], ((0, 0), (0, 1)))
+        nodes = np.arange(len(graph.nodes))
+        self._count = np.eye(len(nodes))
+        for at in graph.distance.argsort(axis=1).T[1:]:
+            self._count[nodes, at] = self._counts_by(nodes, graph.leaving[at]).sum(axis=1)
+
+    def _counts_by(self, targets: Indices, leaving: Indices) -> Table:
+        """Return how many shortest paths lead to each target by each of its row of links."""
+        rows = targets[:, None]
+        return self._count[rows, self._graph.head[leaving]] * self._onward[rows, leaving]
+
+    def paths(self, sources: Indices, targets: Indices) -> Iterator[_Paths]:
+        few = self._count[targets, sources] <= MAX_SHORTEST
+        if few.any():
+            yield self._every_path(np.flatnonzero(few), sources, targets)
+        if not few.all():
+            yield from self._enough_paths(np.flatnonzero(~few), sources, targets)
+
+    def _every_path(self, pairs: Indices, sources: Indices, targets: Indices) -> _Paths:
+        counts = self._count[targets[pairs], sources[pairs]].astype(np.int64)
+        pair = pairs.repeat(counts)
+        rank, ends = np.arange(len(pair)) - offsets(counts)[:-1].repeat(counts), targets[pair]
+
+        def by_rank(walkers: Indices, leaving: Indices) -> Indices:
+            by_link = self._counts_by(ends[walkers], leaving).astype(np.int64)
+            passed = by_link.cumsum(axis=1) <= rank[walkers, None]
+            rank[walkers] -= (by_link * passed).sum(axis=1)
+            return passed.sum(axis=1)
+
+        links = _walk(self._graph, sources[pair], ends, by_rank)
+        shares = self._share[ends[:, None], links]
+        return _Paths(pair, links, shares.prod(axis=1, where=links != NO_LINK))
+
+    def _enough_paths(self, pairs: Indices, sources: Indices, targets: Indices) -> Iterator[_Paths]:
+        """Peel paths off each pair's flow. Each empties a link, so few are needed."""
+        graph, ends = self._graph, targets[pairs]
+        sent = np.eye(len(graph.nodes))[sources[pairs]]
+        flows = graph.carry(sent, graph.distance[ends], self._share[ends])
+        left = np.ones(len(pairs))
+
+        def fullest(walkers: Indices, leaving: Indices) -> Indices:
+            onward = self._onward[targets[pairs[walkers], None], leaving]
+            return np.where(onward, flows[walkers[:, None], leaving], -np.inf).argmax(axis=1)
+
+        while len(pairs):
+            links = _walk(graph, sources[pairs], targets[pairs], fullest)
+            rows = np.arange(len(pairs))[:, None]
+            share = flows[rows, links].min(axis=1, where=links != NO_LINK, initial=1)
+            yield _Paths(pairs, links, share)
+            flows[rows, links] -= share[:, None]
+            left -= share
+            more = (left > 1e-9) & (share > 0)
+            pairs, flows, left = pairs[more], flows[more], left[more]
+
+
+def _detours(
+    graph: Graph, sources: Indices, targets: Indices, shortest: list[_Paths], count: int
+) -> Iterator[_Paths]:
+    """Find, time after time, the path that shares least with the pair's routes so far.
+
+    Sharing a narrow link counts for more than sharing a wide one, and weight only breaks ties.
+    A pair gets fewer detours than `count` where the search returns to a route that it has.
+    """
+    pairs = np.arange(len(sources))
+    narrowness = np.maximum(graph.capacity_bps.min() / graph.capacity_bps, 1e-3)
+    toll = narrowness / narrowness.min() * len(graph.nodes)
+    uses = np.zeros((len(pairs), len(graph.links) + 1))
+    # A path is known by the sum of its links' random marks.
+    marks = np.append(np.random.default_rng(0).integers(2**63, size=len(graph.links)), 0)
+    known = set()
+    for paths in shortest:
+        np.add.at(uses, (paths.pair[:, None], paths.links), paths.share[:, None])
+        known.update(marks[paths.links].sum(axis=1).tolist())
+    for _ in range(count):
+        links = _cheapest_paths(graph, sources, targets, graph.weight + uses[:, :-1] * toll)
+        uses[pairs[:, None], links] += 1
+        prints = marks[links].sum(axis=1).tolist()
+        new = np.array([mark not in known for mark in prints])
+        known.update(prints)
+        yield _Paths(pairs[new], links[new], np.zeros(new.sum()))
+
+
+def _pair_by_pair(found: list[_Paths]) -> tuple[Indices, Indices, Indices, Vector]:
+    """Return each pair's number of routes, each route's length, the hops and the shares."""
+    width = max(paths.links.shape[1] for paths in found)
+    pair = np.concatenate([paths.pair for paths in found])
+    order = pair.argsort(kind="stable")
+    links = np.full((len(pair), width), NO_LINK)
+    for first, paths in zip(offsets([len(p.pair) for p in found]), found, strict=False):
+        links[first : first + len(paths.pair), : paths.links.shape[1]] = paths.links
+    links, share = links[order], np.concatenate([paths.share for paths in found])
+    share = (share / np.bincount(pair, share)[pair])[order]
+    return np.bincount(pair), (links != NO_LINK).sum(axis=1), links[links != NO_LINK], share
+
+
+def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) -> Routing:
+    """Give each pair its shortest paths and up to `detours` more. The pairs must differ."""
+    if (sources == targets).any() or np.isinf(graph.distance[targets, sources]).any():
+        raise ValueError("every pair needs two different nodes, and a path between them")
+    ecmp, batches, hops = _Ecmp(graph), [], 0
+    size = max(_BATCH_CELLS // len(graph.nodes), 1)
+    for first in range(0, len(sources), size):
+        ends = sources[first : first + size], targets[first : first + size]
+        shortest = list(ecmp.paths(*ends))
+        batches.append(_pair_by_pair([*shortest, *_detours(graph, *ends, shortest, detours)]))
+        hops += len(batches[-1][2])
+        if hops > MAX_HOPS:
+            raise TooManyHopsError(f"the routes have more than {MAX_HOPS:,} hops in all")
+    counts, lengths, links, home = map(np.concatenate, zip(*batches, strict=True))
+    routes = Routes(
+        first_route=offsets(counts), first_hop=offsets(lengths), links=links, reverse=graph.reverse
+    )
+    return Routing(graph, sources, targets, routes, home)
