@@ -5,7 +5,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from defender.interface import Belief, Defender, Explains, Mask, Measurement, Network, Vector
+from defender.interface import (
+    Belief,
+    Defender,
+    Explains,
+    Mask,
+    Measurement,
+    Network,
+    Routes,
+    Vector,
+)
 
 NO_BELIEF = Belief()
 
@@ -14,22 +23,27 @@ class SplitError(ValueError):
     """A defender returned something that is not a split."""
 
 
-def as_split(shares: ArrayLike, links: int) -> Vector:
-    """Return `shares` scaled to sum to 1, or raise SplitError."""
+def as_split(shares: ArrayLike, count: int, routes: Routes | None = None) -> Vector:
+    """Return `shares` scaled to sum to 1 in each pair, or raise SplitError."""
     try:
         split = np.asarray(shares, dtype=np.float64)
     except (TypeError, ValueError):
         split = np.empty(0)
-    if split.shape == (links,):
+    if split.shape == (count,) and routes is None:
         # On a few links, plain floats are several times faster than numpy's reductions.
         values = split.tolist()
         total = sum(values)
         if 0 < total < math.inf and min(values) >= 0:
             return split / total
-    raise SplitError(
-        f"the defender returned {shares!r}; return {links} finite shares, "
-        "none negative and not all zero"
-    )
+    elif split.shape == (count,) and routes is not None:
+        totals = routes.per_pair(split)
+        if split.min() >= 0 and 0 < totals.min() <= totals.max() < math.inf:
+            return split / totals[routes.pair]
+    given = repr(shares)
+    cure = f"return {count} finite shares, none negative and not all zero"
+    if routes is not None:
+        cure += " in any pair: one for each of network.routes, as in network.routes.home"
+    raise SplitError(f"the defender returned {given[:200]}{'...' * (len(given) > 200)}; {cure}")
 
 
 def traffic_moved(before: Vector, after: Vector) -> float:
@@ -48,8 +62,30 @@ def avoid_down_links(split: Vector, up: Mask, capacity_bps: Vector) -> Vector:
     return kept / kept.sum()
 
 
-def limit_move(before: Vector, wanted: Vector, max_move: float) -> Vector:
-    """Go from `before` straight towards `wanted`, moving at most `max_move` of the traffic."""
+def avoid_down_routes(split: Vector, up: Mask, routes: Routes) -> Vector:
+    """Hand the shares of broken routes to their pair's others, in proportion to what they have.
+
+    A pair that uses no whole route goes home, or else to the first of its routes that is whole.
+    """
+    if up.all():
+        return split
+    live = routes.along(np.logical_and, up)
+    earlier = live.cumsum() - live
+    first_live = live & (earlier == earlier[routes.first_route[:-1]][routes.pair])
+    kept = split * live
+    for fallback in (routes.home * live, first_live, split):
+        kept = np.where(routes.per_pair(kept)[routes.pair] > 0, kept, fallback)
+    return routes.shares(kept)
+
+
+def limit_move(
+    before: Vector, wanted: Vector, max_move: float, routes: Routes | None = None
+) -> Vector:
+    """Go from `before` straight towards `wanted`, moving at most `max_move` of a pair's traffic."""
+    if routes is not None:
+        moved_by_pair = routes.per_pair(np.abs(wanted - before)) / 2
+        step = (max_move / np.maximum(moved_by_pair, max_move))[routes.pair]
+        return np.where(step == 1, wanted, before + (wanted - before) * step)
     moved = traffic_moved(before, wanted)
     if moved <= max_move:
         return wanted
@@ -60,28 +96,46 @@ class Agent:
     """Runs a defender and keeps the split that is in force.
 
     Traffic leaves a down link at once, as it does on any router; that move is not limited.
+    `split` is never changed in place, and stays the same object while its values stand still.
     """
 
     def __init__(self, defender: Defender, network: Network) -> None:
         self.defender = defender
         self.network = network
-        start = getattr(defender, "initial_split", network.capacity_bps)
-        self.split = as_split(start, len(network.names))
+        home = network.capacity_bps if network.routes is None else network.routes.home
+        self.split = as_split(getattr(defender, "initial_split", home), len(home), network.routes)
         self._wanted = self.split
+        self._asked = self._steered_by = b""
         self._explain = defender.explain if isinstance(defender, Explains) else None
 
     def observe(self, measurement: Measurement) -> None:
         """Pass a measurement to the defender and note the split that it wants."""
-        self._wanted = as_split(self.defender.step(measurement), len(self.split))
+        shares = self.defender.step(measurement)
+        is_vector = type(shares) is np.ndarray and shares.ndim == 1 and shares.dtype == np.float64
+        asked = shares.tobytes() if is_vector else b""
+        if not asked or asked != self._asked:
+            self._wanted = as_split(shares, len(self.split), self.network.routes)
+            self._asked, self._steered_by = asked, b""
 
     def steer(self, up: Mask) -> Vector:
         """Take one step towards the wanted split and return the split to apply."""
-        capacity_bps, max_move = self.network.capacity_bps, self.network.max_move
-        wanted = avoid_down_links(self._wanted, up, capacity_bps)
-        if max_move < 1:
-            wanted = limit_move(avoid_down_links(self.split, up, capacity_bps), wanted, max_move)
-        self.split = wanted
-        return wanted
+        state = up.tobytes()
+        if state != self._steered_by:
+            network = self.network
+            wanted = split = self._on_live_links(self._wanted, up)
+            if network.max_move < 1:
+                before = self._on_live_links(self.split, up)
+                split = limit_move(before, wanted, network.max_move, network.routes)
+            if split.tobytes() != self.split.tobytes():
+                self.split = split
+            arrived = split is wanted or np.array_equal(split, wanted)
+            self._steered_by = state if arrived else b""
+        return self.split
+
+    def _on_live_links(self, split: Vector, up: Mask) -> Vector:
+        if self.network.routes is None:
+            return avoid_down_links(split, up, self.network.capacity_bps)
+        return avoid_down_routes(split, up, self.network.routes)
 
     def belief(self) -> Belief:
         return self._explain() if self._explain else NO_BELIEF

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, runtime_checkable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -39,12 +43,57 @@ class Routes:
             home=capacity_bps / capacity_bps.sum(),
         )
 
+    @cached_property
+    def pair(self) -> Indices:
+        """The pair that each route serves."""
+        return np.arange(len(self.first_route) - 1).repeat(np.diff(self.first_route))
+
+    @cached_property
+    def _is_parallel(self) -> bool:
+        one_each = len(self.first_route) == 2 and len(self.links) == len(self.home)
+        return one_each and bool((self.links == np.arange(len(self.links))).all())
+
+    def per_pair(self, values: Vector) -> Vector:
+        """Add up a value of each route over each pair."""
+        if len(self.first_route) == 2:
+            return values.sum(keepdims=True)
+        return np.add.reduceat(values, self.first_route[:-1])
+
+    def shares(self, values: Vector) -> Vector:
+        """Scale a value of each route so that each pair's sum to 1. None may sum to 0."""
+        return values / self.per_pair(values)[self.pair]
+
+    def along(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Combine a value of each link over each route: `along(np.minimum, capacity_bps)`."""
+        if self._is_parallel:
+            return values[: len(self.links)]
+        return combine.reduceat(values[self.links], self.first_hop[:-1])
+
+    def per_link(self, values: Vector, links: int) -> Vector:
+        """Add up a value of each route over the routes that cross each of that many links."""
+        if self._is_parallel and links == len(values):
+            return values
+        return values @ self.matrix(links)
+
+    def matrix(self, links: int) -> "csr_array":
+        """Return a sparse row for each route, with a 1 for each link that it crosses."""
+        from scipy.sparse import csr_array
+
+        if links not in self._matrices:
+            entries = np.ones(len(self.links)), self.links, self.first_hop
+            self._matrices[links] = csr_array(entries, (len(self.home), links), copy=True)
+        return self._matrices[links]
+
+    @cached_property
+    def _matrices(self) -> dict[int, "csr_array"]:
+        return {}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
     """What a router knows of its links before any traffic flows.
 
-    `max_move` is the largest share of the traffic that may change link in one step. Without
+    `max_move` is the largest share of a pair's traffic that may change route in one step. Without
     `routes` the links are parallel, and each is a route of the one pair.
     """
 
@@ -70,9 +119,9 @@ class Measurement:
     split: Vector
     """The split that was in force, which can differ from the one that was asked for."""
     sent_bps: Vector
-    """Legitimate traffic offered to the link, retransmissions included."""
+    """Legitimate traffic offered to the route, retransmissions included."""
     delivered_bps: Vector
-    """Legitimate traffic that the link carried."""
+    """Legitimate traffic that reached the route's end."""
     other_bps: Vector | None
     """All other traffic offered, carried plus dropped; None where the router cannot see it."""
     up: Mask
@@ -108,10 +157,10 @@ class Belief:
 
 
 class Defender(Protocol):
-    """Chooses the split. An optional `initial_split` attribute replaces the start by capacity."""
+    """Chooses the split. An optional `initial_split` attribute replaces the start at home."""
 
     def step(self, measurement: Measurement) -> Vector:
-        """Return the fraction of the traffic that each link should get next."""
+        """Return the share of its pair's traffic that each route should get next."""
 
 
 @runtime_checkable

@@ -13,6 +13,7 @@ KINDS = {
     "paper": "defender.policies.paper:Settings",
     "reactive": "defender.policies.reactive:Settings",
     "spare-room": "defender.policies.spare_room:Settings",
+    "te": "defender.policies.te:Settings",
     "ecmp": "defender.policies.fixed:Ecmp",
     "wcmp": "defender.policies.fixed:Wcmp",
     "static": "defender.policies.fixed:Static",

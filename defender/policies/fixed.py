@@ -22,13 +22,28 @@ class FixedSplit:
 
 
 class Ecmp(PolicySettings):
+    """In a network, an equal split at each hop of the shortest paths."""
+
+    steers_networks = True
+
     def build(self, network: Network, rng: np.random.Generator) -> FixedSplit:
-        return FixedSplit.in_proportion_to(np.ones(len(network.names)))
+        if network.routes is None:
+            return FixedSplit.in_proportion_to(np.ones(len(network.names)))
+        return FixedSplit(network.routes.home)
 
 
 class Wcmp(PolicySettings):
+    """In a network, each shortest path's share is weighted by its narrowest link."""
+
+    steers_networks = True
+
     def build(self, network: Network, rng: np.random.Generator) -> FixedSplit:
-        return FixedSplit.in_proportion_to(network.capacity_bps)
+        routes = network.routes
+        if routes is None:
+            return FixedSplit.in_proportion_to(network.capacity_bps)
+        return FixedSplit(
+            routes.shares(routes.home * routes.along(np.minimum, network.capacity_bps))
+        )
 
 
 class Static(PolicySettings):

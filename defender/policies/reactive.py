@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
+from defender.agent import avoid_down_routes
 from defender.config.tables import Fraction, Number
-from defender.interface import Measurement, Network, Vector
+from defender.interface import Mask, Measurement, Network, Routes, Vector
 from defender.policies.settings import PolicySettings
 
 GAIN, RECOVERY = 0.3, 0.03
@@ -13,44 +14,57 @@ NOISE_SIGMAS = 2.0
 
 
 class Reactive:
-    """Each link sheds `gain` times what it lost, and the links with spare capacity take that up.
+    """Each route sheds `gain` times what it lost, and its pair's routes with room take that up.
 
-    The split also drifts back to the split by capacity, by `recovery` of the way each sample.
+    The split also drifts back home, by `recovery` of the way each sample.
     """
 
     def __init__(self, network: Network, gain: float, recovery: float) -> None:
-        self._capacity_bps = network.capacity_bps
+        self._network = network
+        self._routes = network.routes or Routes.parallel(network.capacity_bps)
         self._gain, self._recovery = gain, recovery
+        self._up = b""
+
+    def _note_faults(self, up: Mask) -> None:
+        self._up, self._link_bps = up.tobytes(), self._network.capacity_bps * up
+        self._route_bps = self._routes.along(np.minimum, self._link_bps)
+        self._little_bps = 0.01 * self._routes.per_pair(self._route_bps)
+        self._home = avoid_down_routes(self._routes.home, up, self._routes)
 
     def step(self, measurement: Measurement) -> Vector:
-        capacity = self._capacity_bps * measurement.up
-        if not capacity.any():
-            return measurement.split
-        home = capacity / capacity.sum()
-        split = measurement.split + self._recovery * (home - measurement.split)
-        loss = _loss_ratio(measurement)
-        shed = split * np.minimum(self._gain * loss, 1.0)
-        takers = _spare_bps(measurement, capacity) * (loss == 0)
-        if takers.sum() < 0.01 * capacity.sum():
-            takers = capacity * (1.001 - loss)
-        return split - shed + shed.sum() * takers / takers.sum()
+        if measurement.up.tobytes() != self._up:
+            self._note_faults(measurement.up)
+        routes, links = self._routes, len(self._link_bps)
+        split = measurement.split + self._recovery * (self._home - measurement.split)
+        sent, delivered = measurement.sent_bps, measurement.delivered_bps
+        carried = routes.per_link(delivered, links)
+        loss = _loss_ratio(sent, delivered, measurement)
+        if self._network.routes is not None:  # a small pair's packets in flight look like loss
+            lossy = _loss_ratio(routes.per_link(sent, links), carried, measurement) > 0
+            loss *= routes.along(np.logical_or, lossy)
+        if not loss.any():
+            return split
+        other = 0.0 if measurement.other_bps is None else measurement.other_bps
+        spare = routes.along(np.minimum, np.maximum(self._link_bps - carried - other, 0.0))
+        takers = spare * (loss == 0)
+        crowded = (routes.per_pair(takers) < self._little_bps)[routes.pair]
+        takers = np.where(crowded, self._route_bps * (1.001 - loss), takers)
+        room = routes.per_pair(takers)[routes.pair]
+        shed = split * np.minimum(self._gain * loss, 1.0) * (room > 0)
+        return split - shed + routes.per_pair(shed)[routes.pair] * takers / (room + (room == 0))
 
 
-def _loss_ratio(measurement: Measurement) -> Vector:
-    """Return the share of its traffic that each link lost, or 0 where that could be noise."""
-    sent = measurement.sent_bps
-    lost = sent - measurement.delivered_bps
+def _loss_ratio(sent: Vector, delivered: Vector, measurement: Measurement) -> Vector:
+    """Return the share of each rate that was lost, or 0 where that could be noise."""
+    lost = sent - delivered
     packet_bps = 8 * measurement.packet_bytes / measurement.interval_s
     noise = np.minimum(NOISE_SIGMAS * np.sqrt(sent * packet_bps), sent / 2)
     return np.divide(lost, sent, out=np.zeros(len(sent)), where=lost > noise + 1e-9 * sent)
 
 
-def _spare_bps(measurement: Measurement, capacity_bps: Vector) -> Vector:
-    other = 0.0 if measurement.other_bps is None else measurement.other_bps
-    return np.maximum(capacity_bps - measurement.delivered_bps - other, 0.0)
-
-
 class Settings(PolicySettings):
+    steers_networks = True
+
     gain: Number = Field(default=GAIN, gt=0)
     recovery: Fraction = RECOVERY
 

@@ -1,6 +1,7 @@
 """What every `[defender]` table has in common."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +11,9 @@ from defender.interface import Defender, Network
 
 
 class PolicySettings(Table):
+    steers_networks: ClassVar[bool] = False
+    """Whether the defender can steer many pairs over routes, and not only parallel links."""
+
     kind: str
     max_move: Fraction = Field(default=1.0, gt=0)
 

@@ -57,7 +57,7 @@ def _trees(graph: Graph, targets: Indices, sent_bps: Table, prices: Vector) -> T
 
 
 def _best_mix(trees: Table, target: Indices) -> OptimizeResult:
-    """Mix each target's trees so that the fullest link, the last variable, is as empty as can be."""
+    """Mix each target's trees to least load the fullest link, which is the last variable."""
     count, links = trees.shape
     one_each = sparse.csr_array(
         (np.ones(count), (target, np.arange(count))), (target.max() + 1, count + 1)
@@ -89,7 +89,7 @@ def least_utilisation(graph: Graph, sources: Indices, targets: Indices, rates: V
     idle, lower, work = np.zeros(len(ends)), 0.0, 0
     while True:
         mix = _best_mix(trees, target)
-        work += max(np.count_nonzero(trees), MAX_WORK // MAX_ROUNDS)
+        work += max(int(np.count_nonzero(trees)), MAX_WORK // MAX_ROUNDS)
         prices, shares = np.maximum(-mix.ineqlin.marginals, 0), mix.x[:-1]
         by_load = softmax(20 * (shares @ trees) / mix.fun)
         idle = np.where(shares > 0, 0, idle + 1)
