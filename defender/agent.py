@@ -105,7 +105,8 @@ class Agent:
         home = network.capacity_bps if network.routes is None else network.routes.home
         self.split = as_split(getattr(defender, "initial_split", home), len(home), network.routes)
         self._wanted = self.split
-        self._asked = self._steered_by = b""
+        self._asked = self._up = b""
+        self._reached: Vector | None = None
         self._explain = defender.explain if isinstance(defender, Explains) else None
 
     def observe(self, measurement: Measurement) -> None:
@@ -115,12 +116,12 @@ class Agent:
         asked = shares.tobytes() if is_vector else b""
         if not asked or asked != self._asked:
             self._wanted = as_split(shares, len(self.split), self.network.routes)
-            self._asked, self._steered_by = asked, b""
+            self._asked, self._reached = asked, None
 
     def steer(self, up: Mask) -> Vector:
         """Take one step towards the wanted split and return the split to apply."""
         state = up.tobytes()
-        if state != self._steered_by:
+        if self.split is not self._reached or state != self._up:
             network = self.network
             wanted = split = self._on_live_links(self._wanted, up)
             if network.max_move < 1:
@@ -129,7 +130,7 @@ class Agent:
             if split.tobytes() != self.split.tobytes():
                 self.split = split
             arrived = split is wanted or np.array_equal(split, wanted)
-            self._steered_by = state if arrived else b""
+            self._up, self._reached = state, self.split if arrived else None
         return self.split
 
     def _on_live_links(self, split: Vector, up: Mask) -> Vector:

@@ -2,9 +2,10 @@
 
 import bisect
 import math
+import operator
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
@@ -15,20 +16,26 @@ from emulator.attackers.interface import Attacker, Sight
 from emulator.clock import At, Turn, instant
 from emulator.engine import Engine, Load
 from emulator.links import Link, Mask, Vector
+from emulator.topology.network import listing
+from emulator.topology.routing import Routing
 from emulator.traffic import Flood, checked_flood
 
 
-class _Routing(NamedTuple):
+class _Routed(NamedTuple):
     since_s: float
-    demand_bps: float
+    demand_bps: float | Vector
     split: Vector
     up: Mask
+
+
+_since_s = operator.attrgetter("since_s")
 
 
 class World:
     """Every change takes effect at `env.now`: the engine first carries the old load up to then.
 
-    `memory_s` is the longest reaction time that an attacker is expected to have.
+    `memory_s` is the longest reaction time that an attacker is expected to have. A network has a
+    `routing`, and a demand for each of its pairs.
     """
 
     def __init__(
@@ -37,24 +44,33 @@ class World:
         links: Sequence[Link],
         engine: Engine,
         *,
-        demand_bps: float,
+        demand_bps: float | Vector,
         split: Vector,
         memory_s: float = 0.0,
+        routing: Routing | None = None,
     ) -> None:
         self.env = env
         self.links = tuple(links)
+        self.routing = routing
         self._engine = engine
+        self._index = {link.name: index for index, link in enumerate(links)}
         self._capacity_bps = sum(link.capacity_bps for link in links)
         self._answer = Flood(np.zeros(len(links)))
-        self._load = Load(demand_bps, split, self._answer, np.ones(len(links), dtype=np.bool_))
+        pairs_bps = None if routing is None else np.asarray(demand_bps)
+        up = np.ones(len(links), dtype=np.bool_)
+        self._load = Load(float(np.sum(demand_bps)), split, self._answer, up, pairs_bps)
+        self._proportions = pairs_bps
         self._reached_s = 0.0
-        self.carried_demand_bps = demand_bps
+        self.carried_demand_bps = self._load.demand_bps
         """The demand just before now, which a change at this instant has not yet replaced."""
+        self.carried_pairs_bps = pairs_bps
         self._attacker: Attacker = Constant(self._answer)
+        self._reacts = False
         self._reaction_s = 0.0
         self._memory_s = memory_s
-        self._history = deque([_Routing(0.0, demand_bps, split, self._load.up)])
+        self._history = deque([_Routed(0.0, demand_bps, split, up)])
         self._alarms: set[float] = set()
+        self._seen: tuple[Any, ...] = (None, None)
 
     @property
     def demand_bps(self) -> float:
@@ -68,23 +84,37 @@ class World:
     def up(self) -> Mask:
         return self._load.up
 
-    def set_demand(self, rate_bps: float) -> None:
-        """Change the total rate of the legitimate traffic."""
-        if not 0 <= rate_bps < math.inf:
-            raise ValueError(f"the demand is {rate_bps}; give a finite rate, not negative")
+    def set_demand(self, rate_bps: float | ArrayLike) -> None:
+        """Change the total rate of the legitimate traffic or, in a network, each pair's.
+
+        Given a total, the pairs keep their proportions.
+        """
+        pairs_bps = None if self._proportions is None else self._pair_rates(rate_bps)
+        total_bps = float(rate_bps if pairs_bps is None else pairs_bps.sum())  # type: ignore[arg-type]
+        if not 0 <= total_bps < math.inf:
+            raise ValueError(f"the demand is {total_bps}; give a finite rate, not negative")
         self._catch_up()
-        self._load.demand_bps = float(rate_bps)
-        self._show_attacker()
+        self._load.demand_bps, self._load.pairs_bps = total_bps, pairs_bps
+        if pairs_bps is not None and total_bps:
+            self._proportions = pairs_bps
+        self._note_change()
+
+    def _pair_rates(self, rate_bps: float | ArrayLike) -> Vector:
+        rates_bps, before = np.array(rate_bps, dtype=np.float64), np.asarray(self._proportions)
+        if not rates_bps.ndim and 0 < before.sum() < math.inf:
+            return before * (rates_bps / before.sum())
+        if rates_bps.shape != before.shape or rates_bps.min() < 0:
+            raise ValueError(f"the demand does not fit; give {len(before)} rates, none negative")
+        return rates_bps
 
     def set_link_up(self, name: str, up: bool) -> None:
         """Fail a link or bring it back."""
-        names = [link.name for link in self.links]
-        if name not in names:
-            raise ValueError(f"no link is named {name!r}; use one of {', '.join(names)}")
+        if name not in self._index:
+            raise ValueError(f"no link is named {name!r}; use one of {listing([*self._index])}")
         self._catch_up()
         self._load.up = self._load.up.copy()
-        self._load.up[names.index(name)] = up
-        self._show_attacker()
+        self._load.up[self._index[name]] = up
+        self._note_change()
 
     def set_flood(self, rates_bps: ArrayLike) -> None:
         """Replace the attacker by a constant UDP flood, one rate for each link."""
@@ -92,20 +122,20 @@ class World:
 
     def set_attacker(self, attacker: Attacker) -> None:
         """Replace the attacker."""
-        self._attacker = attacker
+        self._attacker, self._reacts = attacker, not isinstance(attacker, Constant)
         self._reaction_s = getattr(attacker, "reaction_s", 0.0)
         self._memory_s = max(self._memory_s, self._reaction_s)
         self._alarms.clear()
         self._wake_attacker(self.env.now)
-        for routing in self._history:
-            if routing.since_s + self._reaction_s > self.env.now:
-                self._wake_attacker(routing.since_s + self._reaction_s)
+        for routed in self._history:
+            if routed.since_s + self._reaction_s > self.env.now:
+                self._wake_attacker(routed.since_s + self._reaction_s)
 
     def set_split(self, split: Vector) -> None:
         """Route the legitimate traffic. The agent does this after every sample."""
         self._catch_up()
         self._load.split = split
-        self._show_attacker()
+        self._note_change()
 
     def collect(self) -> NDArray[np.float64]:
         """Read and clear the counters. This is the sampler's; a second reader would rob it."""
@@ -113,17 +143,19 @@ class World:
         return self._engine.collect()
 
     def _catch_up(self) -> None:
-        now = self.env.now
+        now, load = self.env.now, self._load
         if now > self._reached_s:
-            self._engine.advance(now, self._load)
-            self._reached_s, self.carried_demand_bps = now, self._load.demand_bps
+            self._engine.advance(now, load)
+            self._reached_s = now
+            self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
 
-    def _show_attacker(self) -> None:
+    def _note_change(self) -> None:
         now, load, history = self.env.now, self._load, self._history
-        history.append(_Routing(now, load.demand_bps, load.split, load.up))
-        while len(history) > 1 and history[1].since_s < now - self._memory_s:
+        demand_bps = load.demand_bps if load.pairs_bps is None else load.pairs_bps
+        history.append(_Routed(now, demand_bps, load.split, load.up))
+        while history[1].since_s < now - self._memory_s:
             history.popleft()
-        if not isinstance(self._attacker, Constant):
+        if self._reacts:
             self._wake_attacker(now + self._reaction_s)
 
     def _wake_attacker(self, time_s: float) -> None:
@@ -145,8 +177,16 @@ class World:
             self._wake_attacker(max(flood.until_s, now + 1e-9))
 
     def _sight(self, now: float) -> Sight:
-        # The nanosecond keeps rounding from hiding a change that is exactly reaction_s old.
-        seen_s = now - self._reaction_s + 1e-9
-        later = bisect.bisect_right(self._history, seen_s, key=lambda routing: routing.since_s)
-        _, demand_bps, split, up = self._history[max(later - 1, 0)]
-        return Sight(now, split * (demand_bps if demand_bps < math.inf else self._capacity_bps), up)
+        routed = self._history[-1]
+        if self._reaction_s:
+            # The nanosecond keeps rounding from hiding a change that is exactly reaction_s old.
+            later = bisect.bisect_right(self._history, now - self._reaction_s + 1e-9, key=_since_s)
+            routed = self._history[max(later - 1, 0)]
+        demand_bps = routed.demand_bps
+        if self.routing is None:
+            demand_bps = demand_bps if demand_bps < math.inf else self._capacity_bps
+            return Sight(now, routed.split * demand_bps, routed.up)
+        if self._seen[0] is not routed.split or self._seen[1] is not demand_bps:
+            route_bps = self.routing.rates_bps(np.asarray(demand_bps), routed.split)
+            self._seen = routed.split, demand_bps, route_bps, route_bps @ self.routing.crossings
+        return Sight(now, self._seen[3].copy(), routed.up, self._seen[2].copy())

@@ -32,3 +32,11 @@ class Reading:
     measured: Mask | None = None
     """The links that had counters; by default, all."""
     suspect: Mask | None = None
+    goodput_bps: float | None = None
+    """Given in a network, where the links count a packet at every hop."""
+
+    def goodput(self) -> float:
+        """Return the legitimate traffic that arrived, in bit/s."""
+        if self.goodput_bps is not None:
+            return self.goodput_bps
+        return 8 * float(self.legitimate.delivered.sum()) / self.interval_s

@@ -89,6 +89,8 @@ class SpareRoom:
 
 
 class Settings(PolicySettings):
+    steers_networks = True
+
     memory_s: Duration = Field(default=0.0, alias="memory")
 
     def build(self, network: Network, rng: np.random.Generator) -> SpareRoom:

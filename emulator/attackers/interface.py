@@ -7,16 +7,18 @@ from typing import Protocol
 import numpy as np
 
 from emulator.links import Link, LossLaw, Mask, Vector
+from emulator.topology.routing import Routing
 from emulator.traffic import Flood
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What an attacker knows of the network when its phase starts."""
+    """What an attacker knows when its phase starts. `routing` is None on parallel links."""
 
     links: tuple[Link, ...]
     law: LossLaw
     start_s: float = 0.0
+    routing: Routing | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -29,6 +31,8 @@ class Sight:
     time_s: float
     traffic_bps: Vector
     up: Mask
+    route_bps: Vector | None = None
+    """In a network, the legitimate traffic on each route."""
 
 
 class Attacker(Protocol):

@@ -54,9 +54,21 @@ class Routing:
         entries = np.ones(len(routes.links)), routes.links, routes.first_hop
         return csr_array(entries, (len(routes), len(self.graph.links)), copy=True)
 
+    def rates_bps(self, pairs_bps: Vector, split: Vector) -> Vector:
+        """Return what each route is sent. A bulk pair counts as filling its widest route."""
+        if np.isinf(pairs_bps).any():
+            pairs_bps = np.where(np.isinf(pairs_bps), self._widest_bps, pairs_bps)
+        return pairs_bps[self.routes.pair] * split
+
     def loads_bps(self, pairs_bps: Vector, split: Vector) -> Vector:
         """Return the load that is routed over each link, before any loss."""
-        return (pairs_bps[self.routes.pair] * split) @ self.crossings
+        return self.rates_bps(pairs_bps, split) @ self.crossings
+
+    @cached_property
+    def _widest_bps(self) -> Vector:
+        routes = self.routes
+        widths = np.minimum.reduceat(self.graph.capacity_bps[routes.links], routes.first_hop[:-1])
+        return np.maximum.reduceat(widths, routes.first_route[:-1])
 
 
 class _Paths(NamedTuple):

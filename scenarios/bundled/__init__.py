@@ -1,4 +1,4 @@
-"""The scenarios that ship with Floodway. The first line of each file describes it."""
+"""The scenarios and networks that ship with Floodway. The first line of each file describes it."""
 
 from pathlib import Path
 
@@ -6,6 +6,11 @@ from pathlib import Path
 def bundled() -> dict[str, Path]:
     """Return the bundled scenario files by name."""
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def backbones() -> dict[str, Path]:
+    """Return the bundled networks' files by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("networks/*.toml"))}
 
 
 def description(path: Path) -> str:

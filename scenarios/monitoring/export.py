@@ -61,6 +61,8 @@ def _reading(row: np.void, belief: Belief) -> Reading:
         queue_packets=row["queue_packets"],
         belief=belief,
         simulated_time_s=float(row["time_s"]),
+        goodput_bps=float(row["goodput_bps"]),
+        moved=float(row["traffic_moved"]),
     )
 
 

@@ -23,6 +23,7 @@ _MEASURES = {
     "recovery": _Measure("recovery time", False, "recovery_s", show_duration),
     "delay": _Measure("settled mean delay", True, "delay_s", show_duration),
     "p99_delay": _Measure("99th percentile delay", False, "p99_delay_s", show_duration),
+    "utilisation": _Measure("fullest link's load", True, "max_utilisation", "{:.1%}".format),
     "traffic_moved": _Measure("traffic moved", False, "traffic_moved", "{:.4g}".format),
 }
 _ROUNDING = 1e-9

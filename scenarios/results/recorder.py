@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from defender.interface import Belief, Mask, Vector
 from emulator.engine import Counter
+from scenarios.results.pairs import Counts, Totals
 from scenarios.results.samples import ATTACKER_MODELS, Rows, row_type, rows_per_chunk
 
 _RATES = {
@@ -43,33 +44,31 @@ _belief_numbers = operator.attrgetter(*BELIEF_COLUMNS.values())
 _MODEL_CODES = {model: code for code, model in enumerate(ATTACKER_MODELS)}
 
 
+Sample = tuple[float, float, float, Counts, Vector, Mask, Belief, Totals | None]
+"""The time, interval, demand, counters, each link's share and state, belief, and a network's sums.
+
+It is a plain tuple because one is made for every sample.
+"""
+
+
 class Recorder:
     def __init__(self, links: int, sinks: Sequence[Callable[[Rows], None]]) -> None:
         self._links = links
         self._sinks = sinks
-        self._pending: list[tuple[float, float, float, NDArray[np.float64], Vector, Mask, Belief]]
-        self._pending = []
+        self._pending: list[Sample] = []
         self._size = rows_per_chunk(links)
         self._weights = np.full((self._size, links), np.nan)
         self._decoys = np.full((self._size, links), np.nan)
         self._last_split: Vector | None = None
 
-    def add(
-        self,
-        time_s: float,
-        interval_s: float,
-        demand_bps: float,
-        counts: NDArray[np.float64],
-        split: Vector,
-        up: Mask,
-        belief: Belief,
-    ) -> None:
+    def add(self, sample: Sample) -> None:
+        belief = sample[6]
         # These two are copied now, since a defender may go on to change them in place.
         if belief.weights is not None:
             self._weights[len(self._pending)] = belief.weights
         if belief.decoys is not None:
             self._decoys[len(self._pending)] = belief.decoys
-        self._pending.append((time_s, interval_s, demand_bps, counts, split, up, belief))
+        self._pending.append(sample)
         if len(self._pending) == self._size:
             self.flush()
 
@@ -77,12 +76,15 @@ class Recorder:
         pending, self._pending = self._pending, []
         if not pending:
             return
-        times, intervals, demands, counts, splits, ups, beliefs = zip(*pending, strict=True)
+        times, intervals, demands, counts, splits, ups, beliefs, totals = zip(*pending, strict=True)
         rows = np.empty(len(pending), row_type(self._links))
         rows["time_s"], rows["interval_s"], rows["up"] = times, intervals, ups
         rows["demand_bps"] = np.where(np.isinf(demands), np.nan, demands)
         self._fill_split(rows, np.array(splits))
         _fill_counters(rows, np.array(counts))
+        if totals[0] is not None:
+            for name, column in zip(Totals._fields, np.array(totals).T, strict=True):
+                rows[name] = column
         self._fill_beliefs(rows, beliefs)
         for sink in self._sinks:
             sink(rows)

@@ -10,6 +10,7 @@ import numpy as np
 
 from defender.interface import Belief, Vector
 from emulator.links import LossLaw
+from scenarios.results.pairs import Tally
 from scenarios.results.samples import Samples
 from scenarios.results.statistics import aggregate, is_steady, percentile, recovery_samples
 from scenarios.schema.cautions import cautions
@@ -26,6 +27,8 @@ class PhaseEnd:
     belief: Belief
     delays_s: Vector
     delay_counts: Vector
+    tallies: tuple[Tally, Tally] | None = None
+    """In a network, those of the whole phase and of its last quarter."""
 
 
 @dataclass(frozen=True)
@@ -48,13 +51,17 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _traffic(totals: dict[str, Any]) -> dict[str, Any]:
-    sent_bps = totals["sent_bps"].sum()
+def _traffic(totals: dict[str, Any], tally: Tally | None) -> dict[str, Any]:
+    """A network's links count a packet at every hop, so there the ends of the routes count."""
+    dropped_bps = totals["dropped_bps"].sum()
+    sent_bps, attack_bps = totals["sent_bps"].sum(), totals["attack_delivered_bps"].sum()
+    if tally is not None:
+        sent_bps, attack_bps = totals["goodput_bps"] + dropped_bps, tally.attack_arrived_bps
     return {
         "goodput_bps": totals["goodput_bps"],
         "demand_bps": totals["demand_bps"],
-        "attack_delivered_bps": totals["attack_delivered_bps"].sum(),
-        "loss": totals["dropped_bps"].sum() / sent_bps if sent_bps else 0.0,
+        "attack_delivered_bps": attack_bps,
+        "loss": dropped_bps / sent_bps if sent_bps else 0.0,
         "delay_s": totals["delay_s"],
         "traffic_moved": totals["traffic_moved"],
         "moved_flows": round(totals["moved_flows"]),
@@ -71,7 +78,9 @@ def _belief(belief: Belief, links: Sequence[str]) -> dict[str, Any]:
 
 
 def _optimum_bps(scenario: Scenario, phase: Phase, demand_bps: float) -> float | None:
-    shape = scenario.traffic.shape()
+    if scenario.network is not None:
+        return None
+    shape = scenario.shape
     law = LossLaw.of(scenario.links, backs_off=shape.kind == "tcp")
     if shape.kind == "tcp" and shape.flows < len(scenario.links):
         return None
@@ -84,6 +93,12 @@ def _optimum_bps(scenario: Scenario, phase: Phase, demand_bps: float) -> float |
     return phase.attack.optimum_bps(law, demand_bps)
 
 
+def _network(settled: dict[str, Any], utilisation: Vector, tally: Tally) -> dict[str, Any]:
+    sent_bps = settled["sent_bps"]
+    loss = np.divide(settled["dropped_bps"], sent_bps, np.zeros(len(sent_bps)), where=sent_bps > 0)
+    return {"link_utilisation": utilisation, "link_loss": loss, "pairs": tally.pairs()}
+
+
 def _phase(
     scenario: Scenario, phase: Phase, end: PhaseEnd, samples: Samples, cast: Cast
 ) -> dict[str, Any]:
@@ -94,22 +109,27 @@ def _phase(
         demand_bps = samples.column("demand_bps", settles, settles + 1)[0]
         optimum_bps = _optimum_bps(scenario, phase, float(demand_bps))
     recovery = recovery_samples(samples, first, stop, settled)
+    whole_tally, settled_tally = end.tallies or (None, None)
+    capacity_bps = np.array([link.capacity_bps for link in scenario.links])
+    utilisation = (settled["sent_bps"] + settled["attack_sent_bps"]) / capacity_bps
     return {
         "start_s": phase.attack.start_s,
         "end_s": samples.column("time_s", stop - 1, stop)[0],
         "attack": "custom" if cast.own_attacker else phase.attack.kind,
-        **_traffic(aggregate(samples, first, stop)),
+        **_traffic(aggregate(samples, first, stop), whole_tally),
         **{
             f"p{rank}_delay_s": percentile(end.delays_s, end.delay_counts, rank / 100)
             for rank in (50, 95, 99)
         },
         "recovery_s": round(recovery * scenario.sample_interval_s, 9),
         "settled": {
-            **_traffic(settled),
+            **_traffic(settled, settled_tally),
             "median_goodput_bps": np.median(samples.column("goodput_bps", settles, stop)),
             "split": settled["split"],
             "optimum_bps": optimum_bps,
             "optimum_share": settled["goodput_bps"] / optimum_bps if optimum_bps else None,
+            "max_utilisation": utilisation.max(),
+            **(_network(settled, utilisation, settled_tally) if settled_tally else {}),
         },
         "belief": _belief(end.belief, samples.links),
     }
@@ -138,6 +158,7 @@ def summarise(
         for phase, end in zip(scenario.phases, ends, strict=False)
         if phase.first < count
     ]
+    hops = [end.tallies[0].packet_hops for end in ends if end.tallies]
     return _plain(
         {
             "version": VERSION,
@@ -150,6 +171,7 @@ def summarise(
             "complete": count == scenario.sample_count,
             "samples": count,
             "packets": round(whole["packets"]),
+            "packet_hops": round(sum(hops) if hops else whole["packets"]),
             "goodput_bps": whole["goodput_bps"],
             "warnings": [*cautions(scenario), *beyond_the_optimum(phases)],
             "phases": phases,

@@ -12,6 +12,8 @@ from scenarios.schema.traces import TraceFile
 def readings(scenario: Scenario) -> dict[str, Reading]:
     """Return what was understood of each outside file, by the table that names it."""
     tables = dict(scenario) | {f"attacks[{i}]": a for i, a in enumerate(scenario.attacks)}
+    if scenario.pairs and scenario.pairs.read:
+        tables["traffic"] = scenario.pairs.read
     found = {place: getattr(table, "reading", None) for place, table in tables.items()}
     return {place: reading for place, reading in found.items() if reading is not None}
 
@@ -22,6 +24,9 @@ def cautions(scenario: Scenario) -> list[str]:
 
 
 def _traffic(scenario: Scenario) -> Iterator[str]:
+    if scenario.pairs is not None:
+        yield from scenario.pairs.cautions(scenario.seed)
+        return
     capacity_bps = sum(link.capacity_bps for link in scenario.links)
     if capacity_bps < (peak_bps := scenario.peak_demand_bps()):
         yield (

@@ -24,6 +24,7 @@ class ExpectTable(Table):
     max_recovery_s: Duration | None = Field(default=None, alias="max_recovery")
     max_delay_s: Duration | None = Field(default=None, alias="max_delay")
     max_p99_delay_s: Duration | None = Field(default=None, alias="max_p99_delay")
+    max_utilisation: Number | None = None
     max_traffic_moved: Number | None = None
 
     @model_validator(mode="after")

@@ -11,8 +11,10 @@ import tomli_w
 from defender.config.errors import InputError, suggest
 from defender.config.tables import read_toml, validate
 from scenarios.bundled import bundled
+from scenarios.inputs.options import DemandOptions
 from scenarios.schema.links import LinkTable
 from scenarios.schema.overrides import apply_overrides
+from scenarios.schema.pairs import PairKeys
 from scenarios.schema.scenario import Scenario, Source
 from scenarios.schema.traces import TraceFile
 
@@ -68,8 +70,18 @@ def _with_trace(table: object, keys: dict[str, Any], path: Path) -> dict[str, An
 def write_resolved(scenario: Scenario, path: Path, heading: str = "") -> None:
     """Write a file that repeats the scenario on any machine, with its traces beside it."""
     options: dict[str, Any] = {"by_alias": True, "exclude_none": True, "mode": "json"}
-    keys = scenario.model_dump(exclude={"topology"}, **options)
-    keys["links"] = [LinkTable.of(link).model_dump(**options) for link in scenario.links]
+    keys = scenario.model_dump(exclude={"topology", "network"}, **options)
+    if isinstance(scenario.traffic, PairKeys):
+        for key in DemandOptions.known_keys():
+            keys["traffic"].pop(key, None)
+    if scenario.network is None or scenario.pairs is None:
+        keys["links"] = [LinkTable.of(link).model_dump(**options) for link in scenario.links]
+    else:
+        keys["network"] = scenario.network.resolved()
+        keys["traffic"] |= scenario.pairs.resolved(path.with_name("demands.json"))
+        keys["traffic"] |= {"flows": scenario.shape.flows} if scenario.shape.flows else {}
+        if not scenario.defender.steers_networks:  # the default, in whose place a script's played
+            del keys["defender"]
     keys["traffic"] = _with_trace(scenario.traffic, keys["traffic"], path.with_name("traffic.csv"))
     keys["attacks"] = [
         _with_trace(attack, keys["attacks"][index], path.with_name(f"attack-{index}.csv"))

@@ -1,8 +1,8 @@
 """The `[[links]]` and `[[faults]]` tables."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from defender.config.tables import (
     MAX_LINKS,
@@ -19,6 +19,24 @@ MAX_TOTAL_BUFFER_PACKETS = 10_000_000
 MAX_NAME_LENGTH = 200
 
 BufferPackets = Annotated[Count, Field(le=MAX_BUFFER_PACKETS)]
+
+
+def _node_name(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip().isprintable():
+        raise ValueError("holds a control character; keep it to one line of text")
+    return str(value).strip() if isinstance(value, str) or type(value) is int else value
+
+
+def _two(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError('does not fit; name two nodes, like ["A", "B"]')
+    return value
+
+
+NodeName = Annotated[
+    str, Field(min_length=1, max_length=MAX_NAME_LENGTH), BeforeValidator(_node_name)
+]
+Ends = Annotated[tuple[NodeName, NodeName], BeforeValidator(_two)]
 
 
 class LinkTable(Table):
@@ -58,14 +76,22 @@ class LinkTable(Table):
 
 
 class FaultTable(Table):
-    """A link that is down from `start` until `end`, or for good."""
+    """What is down from `start` until `end`, or for good.
 
-    link: str
+    In a network that is one direction of a link, all links between two `ends`, or a node's.
+    """
+
+    link: str | None = None
+    ends: Ends | None = None
+    node: NodeName | None = None
     start_s: Duration = Field(alias="start")
     end_s: Duration | None = Field(default=None, alias="end")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if [self.link, self.ends, self.node].count(None) != 2:
+            problem = "is missing" if self.link is None and self.ends is None else "is ambiguous"
+            raise FieldError(("link",), f"{problem}; give one of link, ends and node")
         if self.end_s is not None and self.end_s <= self.start_s:
             raise FieldError(("end",), "is not after start; give a later time")
         return self

@@ -11,6 +11,7 @@ from defender.config.errors import suggest
 from defender.config.tables import Count, Duration, FieldError, Table
 from emulator.attackers.interface import Attacker, Target
 from emulator.links import LossLaw
+from scenarios.schema.network import NetworkTable
 
 MAX_FLOWS = 100_000
 
@@ -47,6 +48,10 @@ class AttackTable(Table):
     start_s: Duration = Field(default=0.0, alias="start")
     kind: str
 
+    def in_network(self, network: NetworkTable | None) -> Self:
+        """Return this attack with its nodes under the names that the network gives them."""
+        return self
+
     def on_links(self, names: Sequence[str]) -> Self:
         """Return this attack with each table by link name turned into a list."""
         lists = {}
@@ -77,14 +82,16 @@ class AttackTable(Table):
 
 
 def placed(
-    key: str, attacks: Sequence[AttackTable], names: Sequence[str]
+    key: str, attacks: Sequence[AttackTable], names: Sequence[str], network: NetworkTable | None = None
 ) -> tuple[AttackTable, ...]:
     """Return the attacks listed under `key`, fitted to these links and checked against them."""
     fitted = []
     for index, attack in enumerate(attacks):
         try:
-            fitted.append(attack.on_links(names))
+            fitted.append(attack.on_links(names).in_network(network))
             fitted[-1].check(len(names))
+            if match_columns := getattr(attack, "column_of_each", None):
+                match_columns(list(names))
         except FieldError as error:
             raise FieldError((key, index, *error.place), str(error)) from None
     return tuple(fitted)

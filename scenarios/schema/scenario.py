@@ -3,23 +3,29 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from pkgutil import resolve_name
+from typing import Any, Literal, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, model_validator
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from defender.config.errors import suggest
 from defender.config.tables import MAX_LINKS, Count, FieldError, Place, PositiveDuration, Table
-from defender.policies import DefenderTable
+from defender.policies import KINDS, DefenderTable
 from emulator.clock import instant
-from emulator.links import Link
+from emulator.links import Link, Vector
+from emulator.topology.routing import Routing
+from emulator.traffic import Traffic
 from scenarios.schema.attacks import AnyAttack, NoAttack
 from scenarios.schema.expectations import Expectations
 from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTable
-from scenarios.schema.phase import AttackTable, placed
+from scenarios.schema.network import NetworkTable
+from scenarios.schema.pairs import PairKeys, Pairs
+from scenarios.schema.phase import MAX_FLOWS, AttackTable, placed
 from scenarios.schema.telemetry import TelemetryTable
 from scenarios.schema.topology import TopologyTable
 from scenarios.schema.traffic import AnyTraffic, DemandTable
@@ -54,11 +60,30 @@ class Phase:
         return stop - math.ceil((stop - self.first) / 4), stop
 
 
-def _within(place: Place, check: Callable[[int], None], links: int) -> None:
+T = TypeVar("T")
+
+
+def _within(place: Place, function: Callable[..., T], *arguments: Any) -> T:
     try:
-        check(links)
+        return function(*arguments)
     except FieldError as error:
         raise FieldError((*place, *error.place), str(error)) from None
+
+
+def _links_of(fault: FaultTable, names: list[str], network: NetworkTable | None) -> list[int]:
+    if fault.link is not None:
+        if fault.link not in names:
+            cure = suggest(fault.link, names)
+            raise FieldError(("link",), f"no link is named {fault.link!r}; {cure}")
+        return [names.index(fault.link)]
+    key = "ends" if fault.ends else "node"
+    if network is None:
+        raise FieldError((key,), "needs a [network]; name a link in its place")
+    ends = [network.find(name, (key,)) for name in fault.ends or [str(fault.node)]]
+    down = np.logical_and.reduce([network.graph.touching(node) for node in ends])
+    if not down.any() or len(set(ends)) < len(ends):
+        raise FieldError((key,), "no link is there to fail; name neighbours, or a linked node")
+    return np.flatnonzero(down).tolist()
 
 
 class Scenario(Table):
@@ -72,6 +97,7 @@ class Scenario(Table):
     engine: Literal["packet", "fluid"] = "packet"
     link_tables: tuple[LinkTable, ...] = Field(default=(), alias="links")
     topology: TopologyTable | None = None
+    network: NetworkTable | None = None
     traffic: AnyTraffic
     demand: tuple[DemandTable, ...] = ()
     attacks: tuple[AnyAttack, ...] = ()
@@ -81,9 +107,32 @@ class Scenario(Table):
     expect: Expectations = ()
 
     _source: Source = PrivateAttr(default_factory=Source)
+    _pairs: Pairs | None = PrivateAttr(None)
+
+    @property
+    def pairs(self) -> Pairs | None:
+        """A network's pairs; None on parallel links."""
+        return self._pairs
+
+    @property
+    def routing(self) -> Routing | None:
+        return self._pairs and self._pairs.routing
+
+    @cached_property
+    def shape(self) -> Traffic:
+        """Unless it is told otherwise, a matrix gives each pair as many flows as there can be."""
+        shape, pairs = self.traffic.shape(), self._pairs
+        if pairs is None or shape.kind != "tcp":
+            return shape
+        flows = shape.flows
+        if "flows" not in self.traffic.model_fields_set:
+            flows = min(flows, MAX_FLOWS // pairs.routing.routes.pairs)
+        return replace(shape, flows=flows, pair_flows=pairs.flows(flows))
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
+        if self.network is not None:
+            return self.network.graph.links
         if self.topology is not None:
             return self.topology.links()
         links: list[Link] = []
@@ -116,11 +165,47 @@ class Scenario(Table):
         edges = [*map(self.first_sample, attacks), self.sample_count]
         return tuple(map(Phase, attacks, edges, edges[1:]))
 
-    @cached_property
+    @property
     def demand_steps(self) -> list[tuple[float, float]]:
-        """(time in s, rate in bit/s) pairs from time 0, each holding until the next."""
+        """(time in s, total rate in bit/s) pairs from time 0, each holding until the next."""
+        if self._pairs is None:
+            return self._parallel_steps
+        return [(start_s, float(rates.sum())) for start_s, rates in self.pair_steps()]
+
+    @cached_property
+    def _parallel_steps(self) -> list[tuple[float, float]]:
         steps = dict(self.traffic.demand()) | {d.start_s: d.rate_bps for d in self.demand}
         return [step for step in sorted(steps.items()) if step[0] < self.duration_s]
+
+    def pair_steps(self) -> Iterator[tuple[float, Vector]]:
+        """Yield a network's demand steps, with a rate for each pair."""
+        assert self._pairs is not None
+        matrix = self._pairs.matrix(self.seed)
+        first_bps = matrix.rates_bps[0]
+        given = zip(matrix.times_s.tolist(), matrix.rates_bps, strict=True)
+        changes = ((d.start_s, first_bps * (d.rate_bps / first_bps.sum())) for d in self.demand)
+        steps = changes if self.demand and not self.demand[0].start_s else itertools.chain(given, changes)
+        return itertools.takewhile(lambda step: step[0] < self.duration_s, steps)
+
+    @cached_property
+    def outages(self) -> list[tuple[FaultTable, str]]:
+        """Each fault with each link that it takes down."""
+        names = [link.name for link in self.links]
+        return [
+            (fault, names[link])
+            for index, fault in enumerate(self.faults)
+            for link in _within(("faults", index), _links_of, fault, names, self.network)
+        ]
+
+    def require_steering(self) -> None:
+        """Raise FieldError if the scenario's defender cannot serve its network."""
+        if self.network is not None and not self.defender.steers_networks:
+            able = [kind for kind, table in KINDS.items() if resolve_name(table).steers_networks]
+            raise FieldError(
+                ("defender", "kind"),
+                f"{self.defender.kind} steers only parallel links; "
+                f"in a [network] use one of {', '.join(able)}",
+            )
 
     def peak_demand_bps(self) -> float:
         return max((rate for _, rate in self.demand_steps if rate < math.inf), default=0.0)
@@ -138,24 +223,54 @@ class Scenario(Table):
         return data
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         self._check_links()
         names = [link.name for link in self.links]
-        vars(self)["attacks"] = placed("attacks", self.attacks, names)  # the table is frozen
-        self._check_size()
-        self._check_times()
+        vars(self)["attacks"] = placed("attacks", self.attacks, names, self.network)  # it is frozen
+        if "defender" in self.model_fields_set:  # else a script may bring its own
+            self.require_steering()
         _within(("defender",), self.defender.check, len(self.links))
         self._check_references()
+        self._check_traffic((info.context or {}).get("folder", Path()))
+        self._check_size()
+        self._check_times()
         return self
+
+    def _check_traffic(self, folder: Path) -> None:
+        traffic, network = self.traffic, self.network
+        if not isinstance(traffic, PairKeys):
+            if network is not None:
+                cure = 'use "poisson" or "tcp", and name a series of matrices in matrix'
+                raise FieldError(("traffic", "kind"), f"a trace has only one pair; {cure}")
+            return
+        _within(("traffic",), traffic.check, network is not None, traffic.kind == "tcp")
+        if network is None:
+            return
+        self._pairs = self._pairs or _within(("traffic",), Pairs.of, traffic, network, folder)
+        rates_bps = _within(("traffic",), self._pairs.matrix, self.seed).rates_bps
+        if (flows := sum(self.shape.pair_flows)) > MAX_FLOWS:
+            raise FieldError(
+                ("traffic", "flows"),
+                f"counts for each pair, which makes {flows:,}; give {MAX_FLOWS:,} in all at most",
+            )
+        if self.demand and (len(rates_bps) > 1 or not 0 < rates_bps.sum() < math.inf):
+            raise FieldError(
+                ("demand",), "scales one matrix of rates, not a series or bulk TCP; remove it"
+            )
 
     def _check_links(self) -> None:
         if self.topology is not None and self.link_tables:
             raise FieldError(("topology",), "stands beside [[links]]; keep one of the two")
-        if self.topology is None and not self.link_tables:
-            raise FieldError(("links",), "is missing; add a [[links]] table or a [topology]")
+        if self.network is not None and (self.topology is not None or self.link_tables):
+            other = "[[links]]" if self.link_tables else "[topology]"
+            raise FieldError(("network",), f"stands beside {other}; keep one of the two")
+        if self.topology is None and self.network is None and not self.link_tables:
+            raise FieldError(
+                ("links",), "is missing; add a [[links]] table, a [topology] or a [network]"
+            )
         # Counting first keeps an absurd file from being expanded.
         count = sum(table.count for table in self.link_tables) or len(self.links)
-        if count > MAX_LINKS:
+        if count > MAX_LINKS and self.network is None:
             raise FieldError(
                 ("links",), f"{count:,} is above the limit; give {MAX_LINKS:,} at most"
             )
@@ -164,7 +279,7 @@ class Scenario(Table):
             raise FieldError(("links",), f"{uses} links are named {name!r}; give each its own name")
         if sum(link.buffer_packets for link in self.links) > MAX_TOTAL_BUFFER_PACKETS:
             raise FieldError(
-                ("links",),
+                ("links",) if self.network is None else ("network", "buffer"),
                 f"the buffers are above the limit; give {MAX_TOTAL_BUFFER_PACKETS:,} packets "
                 "in all at most",
             )
@@ -208,13 +323,7 @@ class Scenario(Table):
             raise FieldError(("demand",), "stands beside a traffic trace; keep one of the two")
 
     def _check_references(self) -> None:
-        names = [link.name for link in self.links]
-        for index, fault in enumerate(self.faults):
-            if fault.link not in names:
-                raise FieldError(
-                    ("faults", index, "link"),
-                    f"no link is named {fault.link!r}; {suggest(fault.link, names)}",
-                )
+        _ = self.outages
         for index, expectation in enumerate(self.expect):
             if (expectation.phase or 0) >= len(self.phases):
                 raise FieldError(

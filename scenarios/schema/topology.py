@@ -19,7 +19,7 @@ from scenarios.inputs.reading import Reading
 from scenarios.schema.links import BufferPackets
 
 
-def _file_or_graph(value: Any) -> Any:
+def file_or_graph(value: Any) -> Any:
     if not isinstance(value, str | os.PathLike) and not hasattr(value, "is_multigraph"):
         raise ValueError("is not a topology; give a path, a topohub name or a networkx graph")
     return value
@@ -31,7 +31,7 @@ NodeName = Annotated[str, BeforeValidator(str)]
 class TopologyTable(TopologyOptions):
     """Each link-disjoint path from `source` to `target` becomes one link."""
 
-    file: Annotated[Any, AfterValidator(_file_or_graph)]
+    file: Annotated[Any, AfterValidator(file_or_graph)]
     source: NodeName
     target: NodeName
     queue: Queue = Link.queue

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from defender.config.tables import (
-    Count,
     Duration,
     FieldError,
     PositiveDuration,
@@ -16,8 +15,9 @@ from defender.config.tables import (
     Table,
     by_kind,
 )
-from emulator.traffic import Congestion, Traffic
-from scenarios.schema.phase import MAX_FLOWS, PacketBytes
+from emulator.traffic import Congestion, PlacementRule, Traffic
+from scenarios.schema.pairs import Flows, PairKeys
+from scenarios.schema.phase import PacketBytes
 from scenarios.schema.traces import DemandTrace
 
 KINDS = {
@@ -28,8 +28,6 @@ KINDS = {
     "trace": "scenarios.schema.traffic:Replay",
 }
 MAX_PACKET_SIZES = 16
-
-Flows = Annotated[Count, Field(ge=1, le=MAX_FLOWS)]
 
 
 class TrafficTable(Table):
@@ -66,14 +64,13 @@ class TrafficTable(Table):
         """Return (time in s, rate in bit/s) pairs from time 0, each holding until the next."""
 
 
-class Udp(TrafficTable):
-    rate_bps: Rate = Field(alias="rate")
+class Udp(TrafficTable, PairKeys):
 
     def shape(self) -> Traffic:
         return self._shape(kind=self.kind)
 
     def demand(self) -> list[tuple[float, float]]:
-        return [(0.0, self.rate_bps)]
+        return [(0.0, self.rate_bps or 0.0)]
 
 
 class OnOff(Udp):
@@ -84,28 +81,32 @@ class OnOff(Udp):
         return self._shape(kind="onoff", on_s=self.on_s, off_s=self.off_s)
 
 
-class Tcp(TrafficTable):
-    rate_bps: Rate | None = Field(default=None, alias="rate")
-    flows: Flows = 10
+class _Flows(TrafficTable):
     congestion: Congestion = "newreno"
+    placement: PlacementRule | None = None
+
+    def _tcp(self, flows: int) -> Traffic:
+        placement = self.placement or Traffic.placement
+        return self._shape(kind="tcp", flows=flows, congestion=self.congestion, placement=placement)
+
+
+class Tcp(_Flows, PairKeys):
+    flows: Flows = 10
 
     def shape(self) -> Traffic:
-        return self._shape(kind="tcp", flows=self.flows, congestion=self.congestion)
+        return self._tcp(self.flows)
 
     def demand(self) -> list[tuple[float, float]]:
         return [(0.0, math.inf if self.rate_bps is None else self.rate_bps)]
 
 
-class Replay(TrafficTable, DemandTrace):
+class Replay(_Flows, DemandTrace):
     """A demand read from a file, sent as a Poisson stream or, given `flows`, over TCP."""
 
     flows: Flows | None = None
-    congestion: Congestion = "newreno"
 
     def shape(self) -> Traffic:
-        if self.flows is None:
-            return self._shape(kind="poisson")
-        return self._shape(kind="tcp", flows=self.flows, congestion=self.congestion)
+        return self._shape(kind="poisson") if self.flows is None else self._tcp(self.flows)
 
     def demand(self) -> list[tuple[float, float]]:
         times_s, rates_bps = self.trace.times_s, self.trace.rates_bps[:, 0]
@@ -116,7 +117,7 @@ AnyTraffic = Annotated[SerializeAsAny[TrafficTable], by_kind(KINDS, default="poi
 
 
 class DemandTable(Table):
-    """The legitimate traffic's rate from `start` on."""
+    """The legitimate traffic's rate from `start` on. A network's pairs keep their proportions."""
 
     start_s: Duration = Field(alias="start")
     rate_bps: Rate = Field(alias="rate")

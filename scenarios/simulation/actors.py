@@ -8,6 +8,7 @@ import simpy
 
 from emulator.attackers.interface import Attacker
 from emulator.clock import At, instant
+from emulator.links import Vector
 from emulator.world import World
 from scenarios.schema.links import FaultTable
 
@@ -21,17 +22,17 @@ def play_attacks(world: World, attacks: Iterable[tuple[float, Attacker]]) -> Ste
         world.set_attacker(attacker)
 
 
-def play_demand(world: World, steps: Iterable[tuple[float, float]]) -> Steps:
+def play_demand(world: World, steps: Iterable[tuple[float, float | Vector]]) -> Steps:
     for start_s, rate_bps in steps:
         yield At(world.env, instant(start_s))
         world.set_demand(rate_bps)
 
 
-def play_faults(world: World, faults: Sequence[FaultTable]) -> Steps:
+def play_faults(world: World, outages: Sequence[tuple[FaultTable, str]]) -> Steps:
     """A link is down while any of its faults lasts, so faults may overlap."""
-    edges = [(fault.start_s, fault.link, 1) for fault in faults]
-    edges += [(fault.end_s or math.inf, fault.link, -1) for fault in faults]
-    open_faults = dict.fromkeys((fault.link for fault in faults), 0)
+    edges = [(fault.start_s, link, 1) for fault, link in outages]
+    edges += [(fault.end_s or math.inf, link, -1) for fault, link in outages]
+    open_faults = dict.fromkeys((link for _, link in outages), 0)
     for time_s, link, change in sorted(edge for edge in edges if edge[0] < math.inf):
         yield At(world.env, instant(time_s))
         open_faults[link] += change

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import simpy
 import simpy.rt
 
 from defender.agent import Agent
-from defender.interface import DefenderFactory, Network
+from defender.config.errors import InputError
+from defender.config.tables import FieldError, place_text
+from defender.interface import DefenderFactory, Network, Routes
 from defender.metrics.reading import Reading
 from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
@@ -17,6 +19,7 @@ from emulator.engine import Engine
 from emulator.fluid import FluidEngine
 from emulator.links import LossLaw
 from emulator.world import World
+from scenarios.results.pairs import PairCounts
 from scenarios.results.recorder import Recorder
 from scenarios.results.summary import PhaseEnd
 from scenarios.schema.scenario import Scenario
@@ -39,32 +42,52 @@ class Players:
 
 def network_of(scenario: Scenario) -> Network:
     """Return what a defender is told of a scenario."""
+    routes = None
+    if (routing := scenario.routing) is not None:
+        given = routing.routes
+        routes = Routes(
+            first_route=given.first_route.copy(),
+            first_hop=given.first_hop.copy(),
+            links=given.links.copy(),
+            home=routing.home.copy(),
+        )
     return Network(
         names=tuple(link.name for link in scenario.links),
         capacity_bps=np.array([link.capacity_bps for link in scenario.links], dtype=np.float64),
         queues=tuple(link.queue for link in scenario.links),
         sample_interval_s=scenario.sample_interval_s,
         max_move=scenario.defender.max_move,
+        routes=routes,
     )
 
 
+def _own_defender(scenario: Scenario) -> DefenderFactory:
+    try:
+        scenario.require_steering()
+    except FieldError as error:
+        raise InputError(f"{scenario.name}: {place_text(error.place)}: {error}") from None
+    return scenario.defender.build
+
+
 def _engine(scenario: Scenario, seed: np.random.SeedSequence) -> Engine:
+    routes = None if scenario.routing is None else scenario.routing.routes
     if scenario.engine == "fluid":
-        return FluidEngine(scenario.links, scenario.traffic.shape())
+        return FluidEngine(scenario.links, scenario.shape, routes)
     from emulator.packet import PacketEngine
 
-    return PacketEngine(scenario.links, scenario.traffic.shape(), seed)
+    return PacketEngine(scenario.links, scenario.shape, seed, routes)
 
 
 def _attackers(
     scenario: Scenario, own: AttackerFactory | None, seed: np.random.SeedSequence
 ) -> list[tuple[float, Attacker]]:
-    law = LossLaw.of(scenario.links, backs_off=scenario.traffic.shape().kind == "tcp")
+    law = LossLaw.of(scenario.links, backs_off=scenario.shape.kind == "tcp")
+    target = Target(scenario.links, law, routing=scenario.routing)
     builders = (
         [(0.0, own)] if own else [(p.attack.start_s, p.attack.build) for p in scenario.phases]
     )
     return [
-        (start_s, build(Target(scenario.links, law, start_s), np.random.default_rng(child)))
+        (start_s, build(replace(target, start_s=start_s), np.random.default_rng(child)))
         for (start_s, build), child in zip(builders, seed.spawn(len(builders)), strict=True)
     ]
 
@@ -81,8 +104,9 @@ class Simulation:
         self.network = network_of(scenario)
         self.phase_ends: list[PhaseEnd] = []
         self.max_lag_s = 0.0
+        self._paced = bool(speed)
         self.stop_requested = False
-        build_defender = players.defender or scenario.defender.build
+        build_defender = players.defender or _own_defender(scenario)
         self._agent = Agent(
             build_defender(self.network, np.random.default_rng(defender)), self.network
         )
@@ -90,6 +114,7 @@ class Simulation:
             scenario.telemetry, scenario.sample_interval_s, np.random.default_rng(telemetry)
         )
         self._engine = _engine(scenario, engine)
+        self._pairs = None if scenario.routing is None else PairCounts(scenario.routing)
         self._env = (
             simpy.rt.RealtimeEnvironment(factor=1 / speed, strict=False)
             if speed
@@ -100,7 +125,9 @@ class Simulation:
             self._env.process(process(self.world))
 
     def _stage(self, attackers: list[tuple[float, Attacker]]) -> World:
-        (_, demand_bps), *changes = self.scenario.demand_steps
+        scenario = self.scenario
+        changes = iter(scenario.pair_steps() if scenario.routing else scenario.demand_steps)
+        _, demand_bps = next(changes)
         world = World(
             self._env,
             self.scenario.links,
@@ -108,9 +135,10 @@ class Simulation:
             demand_bps=demand_bps,
             split=self._agent.split,
             memory_s=max(getattr(attacker, "reaction_s", 0.0) for _, attacker in attackers),
+            routing=scenario.routing,
         )
         self._env.process(play_demand(world, changes))
-        self._env.process(play_faults(world, self.scenario.faults))
+        self._env.process(play_faults(world, scenario.outages))
         self._env.process(play_attacks(world, attackers))
         return world
 
@@ -142,7 +170,9 @@ class Simulation:
             yield self._env.timeout(every_s)
 
     def _end_phase(self) -> None:
-        self.phase_ends.append(PhaseEnd(self._agent.belief(), *self._engine.collect_delays()))
+        tallies = None if self._pairs is None else self._pairs.end_phase()
+        delays = self._engine.collect_delays()
+        self.phase_ends.append(PhaseEnd(self._agent.belief(), *delays, tallies))
 
     def _lag_s(self, first: bool) -> float | None:
         env = self._env
@@ -162,28 +192,36 @@ class Simulation:
         progress: Callable[[Reading], None] | None,
     ) -> Steps:
         scenario, env, world, agent = self.scenario, self._env, self.world, self._agent
-        before_s = shown_at = 0.0
+        measure, pairs = self._telemetry.measure, self._pairs
+        step_s, last, paced = scenario.sample_interval_s, scenario.sample_count, self._paced
+        before_s = show_at = 0.0
+        by_route = totals = lag_s = None
         for phase in scenario.phases:
+            settles, _ = phase.settled(phase.stop)
             for number in range(phase.first + 1, phase.stop + 1):
-                now_s = scenario.time_after_s(number)
+                now_s = instant(number * step_s) if number < last else scenario.time_after_s(last)
                 yield At(env, now_s, Turn.SAMPLE)
                 interval_s, before_s = instant(now_s - before_s), now_s
                 counts, split, up = world.collect(), world.split, world.up
-                measurement = self._telemetry.measure(now_s, interval_s, counts, split, up)
+                if pairs is not None:
+                    by_route, pairs_bps = self._engine.collect_routes(), world.carried_pairs_bps
+                    totals = pairs.add(interval_s, counts, by_route, pairs_bps, split, number > settles)
+                measurement = measure(now_s, interval_s, counts, by_route, split, up)
                 if measurement is not None:
                     agent.observe(measurement)
                 world.set_split(agent.steer(up))
                 belief = agent.belief()
-                recorder.add(now_s, interval_s, world.carried_demand_bps, counts, split, up, belief)
-                lag_s = self._lag_s(first=number == 1)
-                show = progress and time.monotonic() > shown_at + PROGRESS_EVERY_S
-                if watcher or show:
-                    sample = reading(now_s, interval_s, counts, split, up, belief, lag_s)
-                    if watcher:
-                        watcher(sample, measurement is not None)
-                    if progress and show:
-                        progress(sample)
-                        shown_at = time.monotonic()
+                shares = split if pairs is None else pairs.link_shares
+                demand_bps = world.carried_demand_bps
+                sample = now_s, interval_s, demand_bps, counts, shares, up, belief, totals
+                recorder.add(sample)
+                if paced:
+                    lag_s = self._lag_s(first=number == 1)
+                if watcher:
+                    watcher(reading(sample, lag_s), measurement is not None)
+                if progress and time.monotonic() > show_at:
+                    progress(reading(sample, lag_s))
+                    show_at = time.monotonic() + PROGRESS_EVERY_S
                 if self.stop_requested:
                     return
             self._end_phase()

@@ -4,17 +4,19 @@ import math
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
-from defender.interface import Belief, Mask, Measurement, Vector
+from defender.interface import Mask, Measurement, Vector
 from defender.metrics.reading import Bytes, Reading
-from emulator.engine import Counter
+from emulator.engine import Counter, RouteCounter
+from scenarios.results.pairs import Counts
+from scenarios.results.recorder import Sample
 from scenarios.schema.telemetry import TelemetryTable
 
 # Plain integers index an array faster than enum members do.
 _SENT, _DELIVERED = int(Counter.SENT_BYTES), int(Counter.DELIVERED_BYTES)
 _OTHER, _PACKETS = int(Counter.ATTACK_SENT_BYTES), int(Counter.PACKETS)
 _DELIVERED_PACKETS = int(Counter.DELIVERED_PACKETS)
+_ROUTE_SENT, _ROUTE_DELIVERED = RouteCounter.SENT_BYTES, RouteCounter.DELIVERED_BYTES
 
 
 class Telemetry:
@@ -30,45 +32,52 @@ class Telemetry:
         self._packet_bytes = 0.0
 
     def measure(
-        self, time_s: float, interval_s: float, counts: NDArray[np.float64], split: Vector, up: Mask
+        self,
+        time_s: float,
+        interval_s: float,
+        counts: Counts,
+        by_route: Counts | None,
+        split: Vector,
+        up: Mask,
     ) -> Measurement | None:
         """Take in a sample, and return the measurement that reaches the agent now, if any."""
         rates = counts[: _OTHER + 1] * (8 / interval_s)
-        if self._sees_attack:
-            counted, packets = counts[_SENT].tolist() + counts[_OTHER].tolist(), counts[_PACKETS]
-        else:
-            counted, packets = counts[_DELIVERED].tolist(), counts[_DELIVERED_PACKETS]
-        if total := sum(packets.tolist()):
-            self._packet_bytes = sum(counted) / total
-        self._on_the_way.append(
-            Measurement(
-                time_s=time_s,
-                interval_s=interval_s,
-                split=split.copy(),
-                sent_bps=rates[_SENT],
-                delivered_bps=rates[_DELIVERED],
-                other_bps=rates[_OTHER] if self._sees_attack else None,
-                up=up.copy(),
-                packet_bytes=self._packet_bytes,
-                age_s=self._age_s,
-            )
+        if by_route is None:
+            sent_bps, delivered_bps = rates[_SENT], rates[_DELIVERED]
+            self._size_from_links(counts)
+        else:  # a network's links also count acknowledgements, which are far smaller
+            sent_bps, delivered_bps = by_route[[_ROUTE_SENT, _ROUTE_DELIVERED]] * (8 / interval_s)
+            if packets := by_route[RouteCounter.DELIVERED_PACKETS].sum():
+                self._packet_bytes = float(by_route[_ROUTE_DELIVERED].sum() / packets)
+        measurement = Measurement(
+            time_s=time_s,
+            interval_s=interval_s,
+            split=split.copy(),
+            sent_bps=sent_bps,
+            delivered_bps=delivered_bps,
+            other_bps=rates[_OTHER] if self._sees_attack else None,
+            up=up.copy(),
+            packet_bytes=self._packet_bytes,
+            age_s=self._age_s,
         )
-        if len(self._on_the_way) <= self._lag:
-            return None
-        arrived = self._on_the_way.popleft()
-        return None if self._loss and self._rng.random() < self._loss else arrived
+        if self._lag:
+            self._on_the_way.append(measurement)
+            if len(self._on_the_way) <= self._lag:
+                return None
+            measurement = self._on_the_way.popleft()
+        return None if self._loss and self._rng.random() < self._loss else measurement
+
+    def _size_from_links(self, counts: Counts) -> None:
+        if not self._sees_attack:
+            if packets := sum(counts[_DELIVERED_PACKETS].tolist()):
+                self._packet_bytes = sum(counts[_DELIVERED].tolist()) / packets
+        elif packets := sum(counts[_PACKETS].tolist()):
+            self._packet_bytes = sum(counts[_SENT].tolist() + counts[_OTHER].tolist()) / packets
 
 
-def reading(
-    time_s: float,
-    interval_s: float,
-    counts: NDArray[np.float64],
-    split: Vector,
-    up: Mask,
-    belief: Belief,
-    lag_s: float | None,
-) -> Reading:
+def reading(sample: Sample, lag_s: float | None) -> Reading:
     """Return a sample for the metrics, which show the links as they are."""
+    time_s, interval_s, _, counts, split, up, belief, totals = sample
     return Reading(
         interval_s=interval_s,
         split=split,
@@ -79,4 +88,6 @@ def reading(
         belief=belief,
         simulated_time_s=time_s,
         lag_s=lag_s,
+        goodput_bps=totals and totals.goodput_bps,
+        moved=totals and totals.traffic_moved,
     )

@@ -15,9 +15,8 @@ NOTICEABLE_LAG_S = 0.2
 
 
 def _status(reading: Reading, scenario: Scenario) -> str:
-    goodput_bps = 8 * float(reading.legitimate.delivered.sum()) / reading.interval_s
     now, end = show_duration(reading.simulated_time_s or 0), show_duration(scenario.duration_s)
-    status = f"{now} of {end}, goodput {show_rate(goodput_bps)}"
+    status = f"{now} of {end}, goodput {show_rate(reading.goodput())}"
     if reading.lag_s and reading.lag_s > NOTICEABLE_LAG_S:
         status += f", lag {show_duration(reading.lag_s)}"
     return status

@@ -1,0 +1,127 @@
+"""What a network's pairs sent and got. It is summed over each phase, and never kept by sample."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine import Counter, RouteCounter
+from emulator.links import Vector
+from emulator.topology.routing import Routing
+
+Counts = NDArray[np.float64]
+_NOTICEABLE = 0.01  # of a pair's demand
+
+
+class Totals(NamedTuple):
+    """The columns of a sample that, in a network, are not sums over the links."""
+
+    goodput_bps: float
+    delay_s: float
+    packets: float
+    delivered_packets: float
+    traffic_moved: float
+
+
+class Tally:
+    """Sums over a stretch of samples."""
+
+    def __init__(self, routing: Routing) -> None:
+        self._routing = routing
+        self._by_pair = np.zeros((len(RouteCounter), routing.routes.pairs))
+        self._demand_bits = np.zeros(routing.routes.pairs)
+        self.seconds = self.packet_hops = self._attack_bytes = 0.0
+
+    def add(self, interval_s: float, counts: Counts, by_pair: Counts, pairs_bps: Vector) -> None:
+        self.seconds += interval_s
+        self._by_pair += by_pair
+        self._demand_bits += interval_s * pairs_bps
+        self.packet_hops += counts[Counter.PACKETS].sum()
+        self._attack_bytes += counts[Counter.ATTACK_ARRIVED_BYTES].sum()
+
+    @property
+    def attack_arrived_bps(self) -> float:
+        return 8 * self._attack_bytes / self.seconds
+
+    def pairs(self) -> list[dict[str, Any]]:
+        """Return each pair's entry in the summary."""
+        routing, counted = self._routing, self._by_pair
+        names = routing.graph.nodes
+        with np.errstate(invalid="ignore", divide="ignore"):
+            delay_s = counted[RouteCounter.DELAY_SUM_S] / counted[RouteCounter.DELIVERED_PACKETS]
+        columns = {
+            "source": [names[node] for node in routing.sources],
+            "target": [names[node] for node in routing.targets],
+            "demand_bps": (self._demand_bits / self.seconds).tolist(),
+            "goodput_bps": (8 * counted[RouteCounter.DELIVERED_BYTES] / self.seconds).tolist(),
+            "sent_bps": (8 * counted[RouteCounter.SENT_BYTES] / self.seconds).tolist(),
+            "delay_s": delay_s.tolist(),
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+class PairCounts:
+    """Turns each sample's counts by route into totals, and keeps the tallies of a phase.
+
+    `link_shares` is the share of all demand that the latest split routes over each link.
+    """
+
+    def __init__(self, routing: Routing) -> None:
+        self._routing = routing
+        self._whole, self._settled = Tally(routing), Tally(routing)
+        self._split: Vector | None = None
+        self._pairs_bps: Vector | None = None
+        self.link_shares = np.zeros(len(routing.graph.links))
+
+    def add(
+        self,
+        interval_s: float,
+        counts: Counts,
+        by_route: Counts,
+        pairs_bps: Vector | None,
+        split: Vector,
+        settled: bool,
+    ) -> Totals:
+        assert pairs_bps is not None
+        by_pair = np.add.reduceat(by_route, self._routing.routes.first_route[:-1], axis=1)
+        for tally in (self._whole, self._settled)[: 1 + settled]:
+            tally.add(interval_s, counts, by_pair, pairs_bps)
+        total = by_pair.sum(axis=1).tolist()
+        delivered = total[RouteCounter.DELIVERED_PACKETS]
+        return Totals(
+            goodput_bps=8 * total[RouteCounter.DELIVERED_BYTES] / interval_s,
+            delay_s=total[RouteCounter.DELAY_SUM_S] / delivered if delivered else math.nan,
+            packets=(counts[Counter.PACKETS] - counts[Counter.FORWARDED_PACKETS]).sum(),
+            delivered_packets=delivered,
+            traffic_moved=self._follow(pairs_bps, split),
+        )
+
+    def _follow(self, pairs_bps: Vector, split: Vector) -> float:
+        """Note the split in force, and return the share of all demand that it moved."""
+        before, routing = split if self._split is None else self._split, self._routing
+        if split is self._split and pairs_bps is self._pairs_bps:
+            return 0.0
+        self._split, self._pairs_bps = split, pairs_bps
+        rates_bps = routing.rates_bps(pairs_bps, split)
+        total_bps = rates_bps.sum() or 1.0
+        self.link_shares = rates_bps @ routing.crossings / total_bps
+        return float(routing.rates_bps(pairs_bps, np.abs(split - before)).sum() / total_bps / 2)
+
+    def end_phase(self) -> tuple[Tally, Tally]:
+        """Return the tallies of the phase and of its last quarter, or of all that was reached."""
+        whole, settled = self._whole, self._settled
+        self._whole, self._settled = Tally(self._routing), Tally(self._routing)
+        return whole, settled if settled.seconds else whole
+
+
+def hardest_hit(pairs: Sequence[Mapping[str, Any]], count: int) -> list[Mapping[str, Any]]:
+    """Return the entries of the pairs that fell furthest short, the worst first."""
+    hit = [pair for pair in pairs if pair["goodput_bps"] < (1 - _NOTICEABLE) * wanted_bps(pair)]
+    return sorted(hit, key=lambda pair: pair["goodput_bps"] - wanted_bps(pair))[:count]
+
+
+def wanted_bps(pair: Mapping[str, Any]) -> float:
+    """Return a pair's demand or, for bulk TCP, what it sent."""
+    return pair["sent_bps"] if pair["demand_bps"] is None else pair["demand_bps"]
