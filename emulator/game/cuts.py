@@ -1,0 +1,153 @@
+"""Which links of a network to cut with flows between given nodes, as an integer program.
+
+A link is cut when the flows offer it the flood that it needs. The program maximises the traffic
+that crosses a cut link, within the budget and each sender's rate. No link may be offered more than
+its ceiling, since a flood that drowns a narrow link on its way never reaches the wide one behind.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from emulator.links import Vector
+from emulator.routes import Indices
+
+# The problem is NP-hard. These bound the search by work and not by time, so that it repeats.
+MAX_CANDIDATES = 16
+MAX_BRANCHES = 200
+_THRIFT = 1e-5  # of the traffic at stake; of two equal cuts this picks the smaller and cheaper
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """`reach[l, f]` is the share of flow f that crosses link l. `senders[f]` is where it starts."""
+
+    reach: sparse.csr_array
+    senders: Indices
+    budget_bps: float
+    sender_bps: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    """`victims_bps[r]` is the traffic at stake on route r, which has the links of `crossings[r]`.
+
+    It counts by the `weights` of its cut links added up, but by no more than its heaviest.
+    """
+
+    victims_bps: Vector
+    crossings: sparse.csr_array
+    weights: Vector
+    need_bps: Vector
+    ceiling_bps: Vector
+
+
+class Cut(NamedTuple):
+    """`severed_bps` is the traffic that crosses `links`. No cut severs more than `bound_bps`."""
+
+    links: Indices
+    severed_bps: float
+    bound_bps: float
+
+
+def _candidates(stakes: Stakes, possible: Indices, count: int) -> Indices:
+    """Return a greedy cover of the traffic, by gain for each bit/s, and then the busiest links."""
+    if len(possible) <= count:
+        return possible
+    crossings = sparse.csc_array(stakes.crossings[:, possible])
+    weights, left_bps = stakes.weights[possible], stakes.victims_bps.copy()
+    busiest, chosen = np.argsort(-(left_bps @ crossings) * weights, kind="stable").tolist(), []
+    while len(chosen) < count // 2 and (gains := left_bps @ crossings * weights).any():
+        chosen.append(int((gains / stakes.need_bps[possible]).argmax()))
+        left_bps[crossings[:, [chosen[-1]]].indices] = 0
+    return np.sort(possible[[*dict.fromkeys(chosen + busiest)][:count]])
+
+
+class _Supply:
+    """What limits the flows that cross any of `links`. A flow's variable is in budgets."""
+
+    def __init__(self, means: Means, stakes: Stakes, links: Indices) -> None:
+        self.flows = np.unique(means.reach[links].indices)
+        count, budget_bps = len(self.flows), means.budget_bps
+        reach = means.reach[:, self.flows]
+        self.of_need = sparse.diags_array(budget_bps / stakes.need_bps[links]) @ reach[links]
+        tight = np.flatnonzero((np.diff(reach.indptr) > 0) & (stakes.ceiling_bps < budget_bps))
+        self.of_ceiling = sparse.diags_array(budget_bps / stakes.ceiling_bps[tight]) @ reach[tight]
+        self.of_limit = sparse.csr_array(np.ones((1, count)))
+        if means.sender_bps < budget_bps:
+            shares = np.full(count, budget_bps / means.sender_bps)
+            by_sender = sparse.csr_array((shares, (means.senders[self.flows], np.arange(count))))
+            self.of_limit = sparse.vstack([self.of_limit, by_sender])
+
+
+def best_cut(
+    means: Means, stakes: Stakes, most_links: int | None = None, candidates: int = MAX_CANDIDATES
+) -> Cut:
+    """Return the best cut among that many links. It is the best of all if no more could be cut."""
+    within_reach = means.reach.max(axis=1).toarray().ravel() * means.budget_bps >= stakes.need_bps
+    worth_bps = stakes.victims_bps @ stakes.crossings * stakes.weights
+    possible = np.flatnonzero(within_reach & (worth_bps > 0))
+    if not len(possible):
+        return Cut(possible, 0.0, 0.0)
+    links = _candidates(stakes, possible, candidates)
+    # Routes that cross the same candidates stand or fall together.
+    marks = np.zeros(len(worth_bps))
+    marks[links] = np.random.default_rng(0).integers(2**40, size=len(links))
+    _, first, group = np.unique(stakes.crossings @ marks, return_index=True, return_inverse=True)
+    group_bps, unit_bps = np.bincount(group, stakes.victims_bps), worth_bps[possible].max()
+    hits = stakes.crossings[first][:, links].toarray() * stakes.weights[links]
+    supply, count, groups = _Supply(means, stakes, links), len(links), len(first)
+    # The variables: whether each link is cut, how far each group is severed, and the flows.
+    rows = [
+        [-sparse.csr_array(hits), sparse.eye_array(groups), None],
+        [sparse.eye_array(count), None, -supply.of_need],
+        [sparse.csr_array(np.ones((1, count))), None, None],
+        [None, None, sparse.vstack([supply.of_ceiling, supply.of_limit])],
+    ]
+    matrix = sparse.block_array(rows)
+    most = np.ones(matrix.shape[0])
+    most[: groups + count + 1] = np.append(np.zeros(groups + count), most_links or count)
+    flows = np.ones(len(supply.flows))
+    result = milp(
+        np.concatenate([np.full(count, _THRIFT), -group_bps / unit_bps, _THRIFT * flows]),
+        constraints=LinearConstraint(matrix, ub=most),
+        integrality=np.arange(matrix.shape[1]) < count,
+        bounds=Bounds(0, np.concatenate([np.ones(count), hits.max(axis=1), flows])),
+        options={"node_limit": MAX_BRANCHES, "mip_rel_gap": 0},
+    )
+    cut = np.zeros(count, dtype=np.bool_) if result.x is None else result.x[:count] > 0.5
+    severed_bps = float(group_bps @ np.minimum(hits @ cut, hits.max(axis=1)))
+    left_out = np.isin(np.arange(len(marks)), np.setdiff1d(possible, links) if result.success else possible)
+    beyond_bps = stakes.victims_bps @ (stakes.crossings @ left_out > 0) * stakes.weights.max()
+    return Cut(links[cut], severed_bps, severed_bps + float(beyond_bps))
+
+
+def flows_bps(means: Means, stakes: Stakes, links: Indices, spend_all: bool) -> Vector:
+    """Return the cheapest flows that cut these links.
+
+    With `spend_all`, the links' needs and ceilings are first raised by the largest common factor.
+    """
+    rates_bps = np.zeros(means.reach.shape[1])
+    if not len(links):
+        return rates_bps
+    supply = _Supply(means, stakes, links)
+    rows = [
+        [-supply.of_need, np.ones((len(links), 1))],
+        [supply.of_ceiling, -np.ones((supply.of_ceiling.shape[0], 1))],
+        [supply.of_limit, None],
+    ]
+    matrix = sparse.block_array(rows)
+    most = np.arange(matrix.shape[0]) >= matrix.shape[0] - supply.of_limit.shape[0]
+    # Of flows that cost the same, those with the fewest hops disturb the least on their way.
+    costs = 1e-3 + 1e-5 * means.reach.sum(axis=0)[supply.flows]
+    result = milp(
+        np.append(costs, -1),
+        constraints=LinearConstraint(matrix, ub=most.astype(np.float64)),
+        bounds=Bounds(0, np.append(np.ones(len(costs)), np.inf if spend_all else 1)),
+    )
+    shares = np.where(result.x[:-1] > 1e-9, result.x[:-1], 0)
+    rates_bps[supply.flows] = shares / max(shares.sum(), 1) * means.budget_bps
+    return rates_bps

@@ -1,0 +1,164 @@
+"""The `[[attacks]]` tables whose bots sit at a network's nodes: `crossfire` and `coremelt`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from defender.config.tables import Count, FieldError, Number, PositiveRate
+from emulator.attackers.composed import Look, Sender
+from emulator.attackers.interface import Sight, Target
+from emulator.links import Mask
+from emulator.routes import Indices
+from emulator.topology.graph import Graph
+from emulator.topology.routing import Routing
+from scenarios.schema.attack_parts import AimedAttack, Period
+from scenarios.schema.links import NodeName
+from scenarios.schema.network import NetworkTable
+
+if TYPE_CHECKING:
+    from emulator.attackers.routed import Cutter
+
+DEFAULT_BOT_NODES = 40
+MAX_BOT_PAIRS = 50_000
+
+Nodes = Annotated[
+    tuple[NodeName, ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    Field(min_length=1),
+]
+
+
+def _by_route(sight: Sight) -> Sight:
+    assert sight.route_bps is not None
+    return replace(sight, traffic_bps=sight.route_bps)
+
+
+def _mask(graph: Graph, names: tuple[str, ...]) -> Mask:
+    return np.array([node in names for node in graph.nodes])
+
+
+class RoutedAttack(AimedAttack):
+    """Bots are at the nodes in `bots`, or else at `bot_nodes` that are drawn at random."""
+
+    period_s: Period = Field(default=1.0, alias="period")
+    bots: Nodes | None = None
+    bot_nodes: Count | None = Field(default=None, ge=1)
+    node_rate_bps: PositiveRate | None = Field(default=None, alias="node_rate")
+    overload: Number | None = Field(default=None, ge=1, le=100)
+    links: Count | None = Field(default=None, ge=1)
+    roll: Count | None = Field(default=None, le=100)
+    margin: Number | None = None
+
+    @abstractmethod
+    def _hosts(self, graph: Graph) -> Mask:
+        """Return the nodes at which bots may be placed."""
+
+    @abstractmethod
+    def _servers(self, graph: Graph, bots: Indices) -> Indices: ...
+
+    @abstractmethod
+    def _victims(self, routing: Routing) -> Mask: ...
+
+    def in_network(self, network: NetworkTable | None) -> Self:
+        if network is None:
+            raise FieldError(
+                ("kind",), f'{self.kind} needs a [network]; on parallel links use "best-response"'
+            )
+        if self.bots and self.bot_nodes:
+            raise FieldError(("bot_nodes",), "stands beside bots; keep one of the two")
+        names: dict[str, Any] = {}
+        for key in ("target", "bots", "decoys"):
+            if given := getattr(self, key, None):
+                found = (network.find(name, (key, at)) for at, name in enumerate(given))
+                names[key] = tuple(network.graph.nodes[node] for node in dict.fromkeys(found))
+        named = self.model_copy(update=names)
+        named._check_placement(network.graph)
+        return named
+
+    def _check_placement(self, graph: Graph) -> None:
+        hosts = int(self._hosts(graph).sum())
+        if not self.bots and (self.bot_nodes or 1) > hosts:
+            raise FieldError(
+                ("bot_nodes" if self.bot_nodes else "target",),
+                f"only {hosts} nodes are left for bots; give fewer",
+            )
+        bots = self._bots(graph, np.random.default_rng(0))
+        pairs = len(bots) * len(servers := self._servers(graph, bots))
+        if pairs == len(np.intersect1d(bots, servers)):
+            raise FieldError(("bots",), "have no other node to send to; place them at more nodes")
+        if pairs > MAX_BOT_PAIRS:
+            raise FieldError(
+                ("bots",), f"make {pairs:,} flows, and the limit is {MAX_BOT_PAIRS:,}; give fewer"
+            )
+
+    def _bots(self, graph: Graph, rng: np.random.Generator) -> Indices:
+        if self.bots:
+            return np.flatnonzero(_mask(graph, self.bots))
+        hosts = np.flatnonzero(self._hosts(graph))
+        return np.sort(rng.permutation(hosts)[: self.bot_nodes or DEFAULT_BOT_NODES])
+
+    def chooser(self, target: Target, rng: np.random.Generator) -> "Cutter":
+        from emulator.attackers.routed import BotFlows, Cutter
+
+        assert target.routing is not None
+        graph = target.routing.graph
+        bots = self._bots(graph, rng.spawn(1)[0])
+        return Cutter(
+            routing=target.routing,
+            law=target.law,
+            flows=BotFlows(graph, bots, self._servers(graph, bots), self.bot_rate_bps),
+            victims=self._victims(target.routing),
+            sender_bps=self.node_rate_bps or math.inf,
+            overload=self.overload,
+            most_links=self.links,
+            roll=self.roll or 0,
+            margin=self.margin or 0.0,
+        )
+
+    def sender(self, chooser: Any) -> Sender:
+        return chooser.flows
+
+    def looks(self, rng: np.random.Generator) -> Iterator[Look]:
+        yield _by_route
+        yield from super().looks(rng)
+
+    def has_victims(self, routing: Routing) -> bool:
+        return bool(self._victims(routing).any())
+
+
+class CrossfireAttack(RoutedAttack):
+    """Bots outside the `target` area send to `decoys`: by default, the area and its neighbours."""
+
+    target: Nodes
+    decoys: Nodes | None = None
+
+    def _hosts(self, graph: Graph) -> Mask:
+        return ~_mask(graph, self.target)
+
+    def _servers(self, graph: Graph, bots: Indices) -> Indices:
+        if self.decoys:
+            return np.flatnonzero(_mask(graph, self.decoys))
+        inside = _mask(graph, self.target)
+        return np.union1d(np.flatnonzero(inside), graph.tail[inside[graph.head]])
+
+    def _victims(self, routing: Routing) -> Mask:
+        inside = _mask(routing.graph, self.target)
+        return inside[routing.sources] != inside[routing.targets]
+
+
+class CoremeltAttack(RoutedAttack):
+    """Bots send to one another, and all traffic is at stake."""
+
+    def _hosts(self, graph: Graph) -> Mask:
+        return np.ones(len(graph.nodes), dtype=np.bool_)
+
+    def _servers(self, graph: Graph, bots: Indices) -> Indices:
+        return bots
+
+    def _victims(self, routing: Routing) -> Mask:
+        return np.ones(routing.routes.pairs, dtype=np.bool_)
