@@ -116,8 +116,7 @@ class Metrics(Collector):
         yield from _gauge(
             "goodput_bytes_per_second",
             "Legitimate traffic delivered in the last sample.",
-            reading.legitimate.delivered.sum(),
-            per_second,
+            reading.goodput() / 8,
         )
         yield from self._per_link("split_ratio", "The link's share of the traffic.", reading.split)
         yield from self._per_link("link_up", "1 while the link is up.", reading.up)

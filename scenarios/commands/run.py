@@ -17,7 +17,7 @@ def command(
     scenario: ScenarioName,
     defender: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="adaptive, paper, reactive, ecmp, wcmp or static."),
+        typer.Option(metavar="KIND", help="adaptive, paper, reactive, spare-room, te, ecmp, wcmp or static."),
     ] = None,
     engine: Engine = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed.")] = None,

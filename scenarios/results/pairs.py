@@ -13,6 +13,7 @@ from emulator.topology.routing import Routing
 
 Counts = NDArray[np.float64]
 _NOTICEABLE = 0.01  # of a pair's demand
+_NOISE_SIGMAS = 4  # so that chance alone marks hardly one pair in 30,000
 
 
 class Totals(NamedTuple):
@@ -51,13 +52,20 @@ class Tally:
         names = routing.graph.nodes
         with np.errstate(invalid="ignore", divide="ignore"):
             delay_s = counted[RouteCounter.DELAY_SUM_S] / counted[RouteCounter.DELIVERED_PACKETS]
+        demand_bps = self._demand_bits / self.seconds
+        delivered = counted[[RouteCounter.DELIVERED_BYTES, RouteCounter.DELIVERED_PACKETS]]
+        size, packets = delivered.sum(axis=1)
+        packet_bps = 8 * size / packets / self.seconds if packets else 0.0
+        sent_bps = 8 * counted[RouteCounter.SENT_BYTES] / self.seconds
+        counted_bps = np.where(np.isinf(demand_bps), sent_bps, demand_bps)
         columns = {
             "source": [names[node] for node in routing.sources],
             "target": [names[node] for node in routing.targets],
-            "demand_bps": (self._demand_bits / self.seconds).tolist(),
+            "demand_bps": demand_bps.tolist(),
             "goodput_bps": (8 * counted[RouteCounter.DELIVERED_BYTES] / self.seconds).tolist(),
-            "sent_bps": (8 * counted[RouteCounter.SENT_BYTES] / self.seconds).tolist(),
+            "sent_bps": sent_bps.tolist(),
             "delay_s": delay_s.tolist(),
+            "noise_bps": np.sqrt(counted_bps * packet_bps).tolist(),
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -116,10 +124,15 @@ class PairCounts:
         return whole, settled if settled.seconds else whole
 
 
-def hardest_hit(pairs: Sequence[Mapping[str, Any]], count: int) -> list[Mapping[str, Any]]:
-    """Return the entries of the pairs that fell furthest short, the worst first."""
-    hit = [pair for pair in pairs if pair["goodput_bps"] < (1 - _NOTICEABLE) * wanted_bps(pair)]
-    return sorted(hit, key=lambda pair: pair["goodput_bps"] - wanted_bps(pair))[:count]
+def hardest_hit(pairs: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """Return the entries of the pairs that fell noticeably short, the largest shortfall first."""
+    hit = [pair for pair in pairs if _fell_short(pair)]
+    return sorted(hit, key=lambda pair: pair["goodput_bps"] - wanted_bps(pair))
+
+
+def _fell_short(pair: Mapping[str, Any]) -> bool:
+    least_bps = (1 - _NOTICEABLE) * wanted_bps(pair) - _NOISE_SIGMAS * pair["noise_bps"]
+    return pair["goodput_bps"] < least_bps
 
 
 def wanted_bps(pair: Mapping[str, Any]) -> float:

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from defender.config.units import show_duration, show_rate
+from defender.config.units import counted, show_duration, show_rate
+from scenarios.schema.scenario import Scenario
 
 _MAX_LISTED = 8
 _ATTACKERS = {
@@ -23,6 +24,14 @@ def listed(items: Sequence[str]) -> str:
     """Join the first few items, and count the rest."""
     rest = len(items) - _MAX_LISTED
     return ", ".join(items[:_MAX_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def size_words(scenario: Scenario) -> list[str]:
+    """Return how many links a scenario has and, for a network, how many nodes and pairs."""
+    links, routing = counted(len(scenario.links), "link"), scenario.routing
+    if routing is None:
+        return [links]
+    return [counted(len(routing.graph.nodes), "node"), links, counted(routing.routes.pairs, "pair")]
 
 
 def belief_text(belief: Mapping[str, Any]) -> str:

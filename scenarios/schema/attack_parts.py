@@ -90,7 +90,7 @@ class BudgetedAttack(AttackTable):
     @abstractmethod
     def chooser(self, target: Target, rng: np.random.Generator) -> Chooser: ...
 
-    def sender(self, target: Target) -> Sender:
+    def sender(self, chooser: Chooser) -> Sender:
         return Botnet(self.bot_rate_bps)
 
     def looks(self, rng: np.random.Generator) -> Iterator[Look]:
@@ -118,10 +118,11 @@ class BudgetedAttack(AttackTable):
     def build(self, target: Target, rng: np.random.Generator) -> Attacker:
         weights = checked_weights(getattr(self, "weights", None), len(target.links))
         aims = self._schedule(self.period_s, target, rng) if self.period_s else None
+        chooser = self.chooser(target, rng)
         return Composed(
             goal=Goal(self.budget_bps, weights),
-            chooser=self.chooser(target, rng),
-            sender=self.sender(target),
+            chooser=chooser,
+            sender=self.sender(chooser),
             reaction_s=getattr(self, "reaction_s", 0.0),
             aims=aims,
             looks=[*self.looks(rng)],

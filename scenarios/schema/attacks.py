@@ -28,6 +28,7 @@ from emulator.attackers.team import Team
 from emulator.links import LossLaw
 from emulator.traffic import Congestion, Flood
 from scenarios.schema.attack_parts import AimedAttack, BudgetedAttack, Period
+from scenarios.schema.network import NetworkTable
 from scenarios.schema.phase import MAX_FLOWS, AttackTable, PacketBytes, PerLink, placed
 
 MAX_ATTACKERS = 16
@@ -38,6 +39,8 @@ BUDGETED_KINDS = {
     "pulsing": "scenarios.schema.attacks:PulsingAttack",
     "feint": "scenarios.schema.attacks:FeintAttack",
     "bandit": "scenarios.schema.attacks:BanditAttack",
+    "crossfire": "scenarios.schema.routed_attacks:CrossfireAttack",
+    "coremelt": "scenarios.schema.routed_attacks:CoremeltAttack",
 }
 KINDS = {
     "none": "scenarios.schema.attacks:NoAttack",
@@ -177,8 +180,9 @@ class SeveralAttack(AttackTable):
             )
         return self
 
-    def on_links(self, names: Sequence[str]) -> Self:
-        return self.model_copy(update={"attackers": placed("attackers", self.attackers, names)})
+    def on_links(self, names: Sequence[str], network: NetworkTable | None) -> Self:
+        attackers = placed("attackers", self.attackers, names, network)
+        return self.model_copy(update={"attackers": attackers})
 
     def build(self, target: Target, rng: np.random.Generator) -> Attacker:
         return Team([member.build(target, rng.spawn(1)[0]) for member in self.attackers])

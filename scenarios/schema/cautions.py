@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from defender.config.units import show_duration, show_rate
 from scenarios.inputs.reading import Reading
+from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceFile
 
@@ -26,6 +27,9 @@ def cautions(scenario: Scenario) -> list[str]:
 def _traffic(scenario: Scenario) -> Iterator[str]:
     if scenario.pairs is not None:
         yield from scenario.pairs.cautions(scenario.seed)
+        for index, attack in enumerate(scenario.attacks):
+            if isinstance(attack, RoutedAttack) and not attack.has_victims(scenario.pairs.routing):
+                yield f"attacks[{index}] sends nothing, since no pair enters or leaves its target"
         return
     capacity_bps = sum(link.capacity_bps for link in scenario.links)
     if capacity_bps < (peak_bps := scenario.peak_demand_bps()):

@@ -48,11 +48,7 @@ class AttackTable(Table):
     start_s: Duration = Field(default=0.0, alias="start")
     kind: str
 
-    def in_network(self, network: NetworkTable | None) -> Self:
-        """Return this attack with its nodes under the names that the network gives them."""
-        return self
-
-    def on_links(self, names: Sequence[str]) -> Self:
+    def on_links(self, names: Sequence[str], network: NetworkTable | None) -> Self:
         """Return this attack with each table by link name turned into a list."""
         lists = {}
         for field, values in self:
@@ -88,7 +84,7 @@ def placed(
     fitted = []
     for index, attack in enumerate(attacks):
         try:
-            fitted.append(attack.on_links(names).in_network(network))
+            fitted.append(attack.on_links(names, network))
             fitted[-1].check(len(names))
             if match_columns := getattr(attack, "column_of_each", None):
                 match_columns(list(names))

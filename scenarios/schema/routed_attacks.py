@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -64,19 +64,20 @@ class RoutedAttack(AimedAttack):
     @abstractmethod
     def _victims(self, routing: Routing) -> Mask: ...
 
-    def in_network(self, network: NetworkTable | None) -> Self:
+    def on_links(self, names: Sequence[str], network: NetworkTable | None) -> Self:
+        """Also give each node the name that the network has for it."""
         if network is None:
             raise FieldError(
                 ("kind",), f'{self.kind} needs a [network]; on parallel links use "best-response"'
             )
         if self.bots and self.bot_nodes:
             raise FieldError(("bot_nodes",), "stands beside bots; keep one of the two")
-        names: dict[str, Any] = {}
+        nodes: dict[str, Any] = {}
         for key in ("target", "bots", "decoys"):
             if given := getattr(self, key, None):
                 found = (network.find(name, (key, at)) for at, name in enumerate(given))
-                names[key] = tuple(network.graph.nodes[node] for node in dict.fromkeys(found))
-        named = self.model_copy(update=names)
+                nodes[key] = tuple(network.graph.nodes[node] for node in dict.fromkeys(found))
+        named = super().on_links(names, network).model_copy(update=nodes)
         named._check_placement(network.graph)
         return named
 

@@ -15,7 +15,7 @@ from defender.interface import DefenderFactory, Network, Routes
 from defender.metrics.reading import Reading
 from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
-from emulator.engine import Engine
+from emulator.engine import Engine, RouteCounter
 from emulator.fluid import FluidEngine
 from emulator.links import LossLaw
 from emulator.world import World
@@ -163,6 +163,13 @@ class Simulation:
             recorder.flush()
             if len(self.phase_ends) < len(self.scenario.phases):
                 self._end_phase()
+
+    def coast(self, until_s: float) -> float:
+        """Play on with no measurement, and return the legitimate bits that arrived meanwhile."""
+        self._env.run(At(self._env, until_s, Turn.SAMPLE))
+        self.world.collect()
+        self.world.set_split(self._agent.steer(self.world.up))
+        return 8 * float(self._engine.collect_routes()[RouteCounter.DELIVERED_BYTES].sum())
 
     def _await_stop(self, every_s: float) -> Steps:
         """Keep a paced run from sleeping through Ctrl-C until a distant sample."""

@@ -4,8 +4,9 @@ import math
 
 from rich.table import Table
 
-from defender.config.units import show_duration, show_rate
+from defender.config.units import counted, show_duration, show_rate
 from scenarios.inputs.reading import Reading
+from scenarios.results.words import size_words
 from scenarios.schema.cautions import readings
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceAttack
@@ -31,6 +32,14 @@ def print_scenario(scenario: Scenario) -> None:
         links.add_row(f"and {len(scenario.links) - _MAX_ROWS} more")
     out.print(links, "")
     attacks = (f"{p.attack.kind} from {show_duration(p.attack.start_s)}" for p in scenario.phases)
+    if routing := scenario.routing:
+        first_bps = next(scenario.pair_steps())[1]
+        load = routing.loads_bps(first_bps, routing.home) / routing.graph.capacity_bps
+        sizes = ", ".join([*size_words(scenario), counted(len(routing.routes), "route")])
+        out.print(f"network   {sizes}")
+        if first_bps.sum() < math.inf:
+            fullest = f"{scenario.links[load.argmax()].name} to {load.max():.1%}"
+            out.print(f"ecmp      loads {fullest}, before any loss or attack")
     out.print(
         f"traffic   {scenario.traffic.kind}, {_demand(scenario)}\n"
         f"attacks   {', '.join(attacks)}\n"

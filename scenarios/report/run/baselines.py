@@ -8,11 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defender.agent import avoid_down_links
 from defender.interface import Vector
 from defender.policies.fixed import FixedSplit
-from emulator.clock import At, Turn
-from emulator.engine import Counter
 from scenarios.report.run.timeline import Timeline
 from scenarios.results.result import Result
 from scenarios.schema.scenario import Scenario
@@ -80,7 +77,8 @@ def _why_packets_differ(scenario: Scenario) -> str | None:
     if min(link.buffer_packets for link in scenario.links) < MIN_BUFFER_PACKETS:
         return "buffers this small"
     packet_bits = 8 * max(shape.packet_bytes)
-    drain_s = max(link.buffer_packets * packet_bits / link.capacity_bps for link in scenario.links)
+    drains_s = [link.buffer_packets * packet_bits / link.capacity_bps for link in scenario.links]
+    drain_s = max(drains_s) if scenario.network is None else np.median(drains_s)
     if drain_s > MAX_DRAIN_SHARE * _steadiest_s(scenario):
         return "queues that drain slowly for the pace of the attack"
     return None
@@ -105,12 +103,9 @@ def _delivered_bits(scenario: Scenario, split: Vector, times_s: Vector) -> Vecto
     """Hold a split on the fluid engine, reading the counters far less often than a run does."""
     fluid = scenario.model_copy(update={"engine": "fluid"})
     simulation = Simulation(fluid, Players(lambda *_: FixedSplit(split)))
-    world, bits = simulation.world, [0.0]
-    deadline = time.process_time() + MAX_CPU_S
+    deadline, bits = time.process_time() + MAX_CPU_S, [0.0]
     for time_s in times_s[1:].tolist():
-        world.env.run(At(world.env, time_s, Turn.SAMPLE))
-        bits.append(8 * world.collect()[Counter.DELIVERED_BYTES].sum())
-        world.set_split(avoid_down_links(split, world.up, simulation.network.capacity_bps))
+        bits.append(simulation.coast(time_s))
         if time.process_time() > deadline:
             raise NoEstimateError("estimating them would take too long")
     return np.cumsum(bits)
@@ -126,16 +121,18 @@ def estimate_baselines(result: Result, timeline: Timeline) -> list[Baseline]:
         raise NoEstimateError("a script's own attacker or process played in this run")
     capacity_bps = np.array([link.capacity_bps for link in scenario.links])
     splits = {"ecmp": ("an equal split", np.ones(len(capacity_bps)))}
-    if np.ptp(capacity_bps):
+    if scenario.routing is not None:
+        splits = {"ecmp": ("the ordinary routing", scenario.routing.home)}
+    elif np.ptp(capacity_bps):
         splits["wcmp"] = ("a split by capacity", capacity_bps)
     own = result.summary["defender"]
-    splits.pop("ecmp" if own == "wcmp" and len(splits) == 1 else own, None)
+    splits.pop("ecmp" if own == "wcmp" and not np.ptp(capacity_bps) else own, None)
     if len(capacity_bps) == 1 or not splits:
         return []
     if scenario.engine == "packet" and (reason := _why_packets_differ(scenario)):
         raise NoEstimateError(f"the fluid law misjudges {reason}")
     times_s = np.array([scenario.time_after_s(stop) for stop in (0, *_stops(result, timeline))])
     return [
-        Baseline(kind, words, times_s, _delivered_bits(scenario, s / s.sum(), times_s))
+        Baseline(kind, words, times_s, _delivered_bits(scenario, s, times_s))
         for kind, (words, s) in splits.items()
     ]

@@ -41,13 +41,18 @@ def goodput_chart(
 
 def _phase_cells(phase: dict[str, Any], rivals: dict[str, str]) -> dict[str, str]:
     settled = phase["settled"]
+    on_network = "pairs" in settled
     return {
         "from": show_duration(phase["start_s"]),
         "attack": phase["attack"],
         "mean goodput": show_rate(phase["goodput_bps"]),
         "settled goodput": show_rate(settled["goodput_bps"]),
         **rivals,
-        "optimum": or_dash(settled["optimum_bps"], show_rate),
+        **(
+            {"fullest link": percent(settled["max_utilisation"])}
+            if on_network
+            else {"optimum": or_dash(settled["optimum_bps"], show_rate)}
+        ),
         "settled loss": percent(settled["loss"]),
         "settled delay": or_dash(settled["delay_s"], show_duration),
         "recovery": show_duration(phase["recovery_s"]),

@@ -22,11 +22,12 @@ from scenarios.report.run.baselines import (
 )
 from scenarios.report.run.beliefs import learned
 from scenarios.report.run.goodput import goodput_chart, link_table, phase_table
+from scenarios.report.run.pairs import pair_tables
 from scenarios.report.run.timeline import Timeline, timeline_of
 from scenarios.report.run.verdict import judge
 from scenarios.results.folder import PICTURE, SCENARIO
 from scenarios.results.result import Result
-from scenarios.results.words import or_dash
+from scenarios.results.words import or_dash, size_words
 
 
 def _baselines(result: Result, timeline: Timeline) -> tuple[list[Baseline], str]:
@@ -50,6 +51,7 @@ def _tiles(result: Result) -> dict[str, str]:
         "Mean goodput": show_rate(result.summary["goodput_bps"]),
         "Settled goodput": show_rate(settled["goodput_bps"]),
         "Of the optimum": or_dash(settled["optimum_share"], percent),
+        "Fullest link": percent(settled["max_utilisation"]) if "pairs" in settled else "-",
         "Recovery": show_duration(last["recovery_s"]),
         "Settled delay": or_dash(settled["delay_s"], show_duration),
     }
@@ -60,7 +62,7 @@ def _facts(result: Result) -> list[str]:
     summary = result.summary
     facts = [
         f"{summary['defender']} defender",
-        counted(len(result.scenario.links), "link"),
+        *size_words(result.scenario),
         show_duration(result.scenario.duration_s),
         f"{summary['engine']} engine",
         f"seed {summary['seed']}",
@@ -93,13 +95,15 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
     goodput = goodput_chart(result, timeline, clock, baselines, note)
     traffic = links.traffic(means["delivered_bps"], means["sent_bps"], means["up"])
     split = links.split(means["split"])
+    shown = [split] if result.scenario.network is None else traffic[:1]
     body = [
         Section("What got through", [goodput, phase_table(result, baselines)]),
+        Section("The pairs hit hardest", [*pair_tables(result)]),
         Section("Traffic on each link", [*traffic, link_table(result, timeline)]),
         Section("The split", [split] * (len(result.scenario.links) > 1)),
         Section("What the agent learned", learned(result, timeline, clock, links)),
     ]
-    return judge(result, timeline, baselines), body, [goodput, split]
+    return judge(result, timeline, baselines), body, [goodput, *shown]
 
 
 def write_run_report(result: Result, folder: Path) -> None:

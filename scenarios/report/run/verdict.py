@@ -15,6 +15,7 @@ Relation = tuple[str, Tone]
 
 TIE = 0.02
 """A fluid estimate is not trusted to tell differences smaller than this share."""
+_FULL_LINKS = 4
 
 
 def _against(goodput_bps: float, low_bps: float, high_bps: float, doubt_bps: float) -> Relation:
@@ -41,7 +42,9 @@ def _gaps_bps(result: Result, queues: Container[str]) -> float:
     At full load, a Poisson queue of K packets both idles and overflows about 1/2K of the time.
     """
     links = result.scenario.links if result.scenario.engine == "packet" else ()
-    return sum(k.capacity_bps / (2 * k.buffer_packets) for k in links if k.queue in queues)
+    gaps_bps = [k.capacity_bps / (2 * k.buffer_packets) for k in links if k.queue in queues]
+    # In a network only a few links are ever full.
+    return sum(gaps_bps if result.scenario.network is None else sorted(gaps_bps)[-_FULL_LINKS:])
 
 
 def _beside(result: Result, timeline: Timeline, rival: Baseline) -> Relation:
