@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from scenarios.report.rebuild import write_report as write_report
     from scenarios.results.folder import open_run as open_run
     from scenarios.results.result import Result as Result
+    from scenarios.running import run as run
     from scenarios.schema.files import load as load
     from scenarios.schema.scenario import Scenario as Scenario
     from scenarios.simulation.runner import Interrupted as Interrupted
-    from scenarios.simulation.runner import run as run
 
 # Imported on first use, so that `floodway --help` does not wait for numpy.
 _HOMES = {
@@ -37,7 +37,7 @@ _HOMES = {
     "open_run": "scenarios.results.folder",
     "open_stress": "scenarios.batch.stress.folder",
     "open_sweep": "scenarios.batch.sweep_folder",
-    "run": "scenarios.simulation.runner",
+    "run": "scenarios.running",
     "stress": "scenarios.experiments",
     "sweep": "scenarios.experiments",
     "write_report": "scenarios.report.rebuild",

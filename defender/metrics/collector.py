@@ -112,7 +112,6 @@ class Metrics(Collector):
         yield from _gauge("lag_seconds", "How far a paced run is behind the clock.", latest.lag_s)
 
     def _latest(self, reading: Reading) -> Iterator[Metric]:
-        per_second = 1 / reading.interval_s
         yield from _gauge(
             "goodput_bytes_per_second",
             "Legitimate traffic delivered in the last sample.",

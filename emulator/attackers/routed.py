@@ -119,7 +119,7 @@ class Cutter:
     def _remembered_aim(self, sight: Sight, goal: Goal) -> tuple[Indices, Vector]:
         seen = np.concatenate([sight.traffic_bps, sight.up, goal.weights, [goal.budget_bps]])
         key = hashlib.blake2b(seen.tobytes()).digest()
-        self._aims[key] = self._aims.pop(key, None) or self._aim(sight, goal)
+        self._aims[key] = self._aims.pop(key) if key in self._aims else self._aim(sight, goal)
         if len(self._aims) > _REMEMBERED_AIMS:
             del self._aims[next(iter(self._aims))]
         return self._aims[key]

@@ -22,7 +22,7 @@ def _on_the_same_routes(floods: list[Flood]) -> tuple[list[Flood], tuple[Route, 
     restated = []
     for flood, routes in zip(floods, own, strict=True):
         places = np.array([index[route] for route in routes], dtype=np.int64)
-        rates_bps = np.bincount(places, flood.rates_bps, len(index))
+        rates_bps = np.bincount(places, flood.rates_bps, len(index)).astype(np.float64)
         flows = flood.tcp_flows
         if flows is not None:
             flows = np.bincount(places, flows, len(index)).astype(np.int64)

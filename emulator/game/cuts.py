@@ -59,7 +59,8 @@ def _candidates(stakes: Stakes, possible: Indices, count: int) -> Indices:
         return possible
     crossings = sparse.csc_array(stakes.crossings[:, possible])
     weights, left_bps = stakes.weights[possible], stakes.victims_bps.copy()
-    busiest, chosen = np.argsort(-(left_bps @ crossings) * weights, kind="stable").tolist(), []
+    busiest = np.argsort(-(left_bps @ crossings) * weights, kind="stable").tolist()
+    chosen: list[int] = []
     while len(chosen) < count // 2 and (gains := left_bps @ crossings * weights).any():
         chosen.append(int((gains / stakes.need_bps[possible]).argmax()))
         left_bps[crossings[:, [chosen[-1]]].indices] = 0
@@ -120,7 +121,9 @@ def best_cut(
     )
     cut = np.zeros(count, dtype=np.bool_) if result.x is None else result.x[:count] > 0.5
     severed_bps = float(group_bps @ np.minimum(hits @ cut, hits.max(axis=1)))
-    left_out = np.isin(np.arange(len(marks)), np.setdiff1d(possible, links) if result.success else possible)
+    left_out = np.isin(
+        np.arange(len(marks)), np.setdiff1d(possible, links) if result.success else possible
+    )
     beyond_bps = stakes.victims_bps @ (stakes.crossings @ left_out > 0) * stakes.weights.max()
     return Cut(links[cut], severed_bps, severed_bps + float(beyond_bps))
 

@@ -9,7 +9,8 @@ from defender.config.errors import InputError
 from defender.interface import DefenderFactory
 from scenarios.batch.timelines import Timeline, timeline_of
 from scenarios.schema.scenario import Scenario
-from scenarios.simulation.runner import run
+from scenarios.simulation.runner import Run
+from scenarios.simulation.simulation import Players
 
 MAX_ERROR_LENGTH = 1000
 
@@ -51,7 +52,8 @@ def describe(error: BaseException) -> str:
 
 def play(job: Job) -> Outcome:
     try:
-        result = run(job.scenario.model_copy(update={"seed": job.seed}), defender=job.defender)
+        with Run(job.scenario.model_copy(update={"seed": job.seed}), Players(job.defender)) as run:
+            result = run.play()
         timeline = timeline_of(result.samples, job.per_link) if job.timeline else None
     except (Exception, SystemExit) as error:
         # simpy raises a copy of a process's error, whose cause is the original.

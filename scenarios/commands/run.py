@@ -17,7 +17,9 @@ def command(
     scenario: ScenarioName,
     defender: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="adaptive, paper, reactive, spare-room, te, ecmp, wcmp or static."),
+        typer.Option(
+            metavar="KIND", help="adaptive, paper, reactive, spare-room, te, ecmp, wcmp or static."
+        ),
     ] = None,
     engine: Engine = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed.")] = None,
@@ -42,6 +44,7 @@ def command(
 ) -> None:
     """Run a scenario and write its results to a folder."""
     from scenarios.results.folder import json_text, new_folder
+    from scenarios.running import play_and_report
     from scenarios.simulation.runner import Interrupted, Run, choose
     from scenarios.simulation.simulation import Players
     from scenarios.terminal.progress import live_progress
@@ -57,7 +60,7 @@ def command(
             print(f"Metrics: http://{host}:{port}/metrics", file=sys.stderr)
         try:
             with live_progress(loaded) as progress:
-                result = ready.play(out or new_folder(loaded.name), progress)
+                result = play_and_report(ready, out or new_folder(loaded.name), progress)
             status = 1 if result.misses else 0
         except Interrupted as interrupt:
             result, status = interrupt.result, INTERRUPTED

@@ -11,10 +11,10 @@ from emulator.links import LossLaw
 from emulator.world import World
 from scenarios.reproduce.experiments import CAPACITY_BPS, Claim, Experiment
 from scenarios.results.samples import Samples
+from scenarios.running import run
 from scenarios.schema.files import load
 from scenarios.schema.scenario import Scenario
 from scenarios.simulation.actors import Steps
-from scenarios.simulation.runner import run
 
 CURVE_POINTS = {2: 400, 3: 100}
 

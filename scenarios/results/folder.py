@@ -20,7 +20,16 @@ SUMMARY = "summary.json"
 SAMPLES = "samples.csv"
 PICTURE = "run.png"
 REPORT = "report.html"
-RUN_FILES = (SAMPLES, SCENARIO, SUMMARY, PICTURE, REPORT, "traffic.csv", "demands.json", "attack-*.csv")
+RUN_FILES = (
+    SAMPLES,
+    SCENARIO,
+    SUMMARY,
+    PICTURE,
+    REPORT,
+    "traffic.csv",
+    "demands.json",
+    "attack-*.csv",
+)
 
 RUNS = Path("runs")
 MAX_JSON_BYTES = 200_000_000

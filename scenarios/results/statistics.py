@@ -14,7 +14,15 @@ RECOVERED_SHARE = 0.95
 RECOVERY_WINDOW_SAMPLES = 10
 _MAX_RECOVERY_POINTS = 100_000
 
-_MEANS = ("goodput_bps", "demand_bps", "split", "attack_delivered_bps", "sent_bps", "dropped_bps", "attack_sent_bps")
+_MEANS = (
+    "goodput_bps",
+    "demand_bps",
+    "split",
+    "attack_delivered_bps",
+    "sent_bps",
+    "dropped_bps",
+    "attack_sent_bps",
+)
 _SUMS = ("interval_s", "traffic_moved", "packets", "moved_flows", "reordered_packets")
 
 

@@ -137,7 +137,7 @@ class Pairs:
             wanted = read.rates_bps.any(axis=0) | (graph.distance[ends[1], ends[0]] < np.inf)
             ends, given = ends[:, wanted], Matrix(read.times_s, read.rates_bps[:, wanted])
         else:
-            ends = np.array(np.nonzero((graph.distance.T < np.inf) & (graph.distance.T > 0)))
+            ends = np.array(np.nonzero((np.inf > graph.distance.T) & (graph.distance.T > 0)))
         _check_ends(ends, graph, listed=bool(keys.pairs))
         try:
             routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths)

@@ -78,7 +78,10 @@ class AttackTable(Table):
 
 
 def placed(
-    key: str, attacks: Sequence[AttackTable], names: Sequence[str], network: NetworkTable | None = None
+    key: str,
+    attacks: Sequence[AttackTable],
+    names: Sequence[str],
+    network: NetworkTable | None = None,
 ) -> tuple[AttackTable, ...]:
     """Return the attacks listed under `key`, fitted to these links and checked against them."""
     fitted = []

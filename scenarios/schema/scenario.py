@@ -116,7 +116,7 @@ class Scenario(Table):
 
     @property
     def routing(self) -> Routing | None:
-        return self._pairs and self._pairs.routing
+        return None if self._pairs is None else self._pairs.routing
 
     @cached_property
     def shape(self) -> Traffic:
@@ -184,7 +184,11 @@ class Scenario(Table):
         first_bps = matrix.rates_bps[0]
         given = zip(matrix.times_s.tolist(), matrix.rates_bps, strict=True)
         changes = ((d.start_s, first_bps * (d.rate_bps / first_bps.sum())) for d in self.demand)
-        steps = changes if self.demand and not self.demand[0].start_s else itertools.chain(given, changes)
+        steps = (
+            changes
+            if self.demand and not self.demand[0].start_s
+            else itertools.chain(given, changes)
+        )
         return itertools.takewhile(lambda step: step[0] < self.duration_s, steps)
 
     @cached_property

@@ -65,7 +65,6 @@ class TrafficTable(Table):
 
 
 class Udp(TrafficTable, PairKeys):
-
     def shape(self) -> Traffic:
         return self._shape(kind=self.kind)
 

@@ -1,18 +1,15 @@
-"""Running a scenario from start to stored result."""
+"""Playing a scenario from its start to its stored samples and summary."""
 
 import math
-import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from defender.config.errors import InputError
-from defender.interface import DefenderFactory
 from defender.metrics.reading import Reading
-from emulator.attackers.interface import AttackerFactory
 from scenarios.results import folder as files
 from scenarios.results.expectations import misses
 from scenarios.results.recorder import Recorder
@@ -22,7 +19,6 @@ from scenarios.results.samples_csv import write_header, write_rows
 from scenarios.results.summary import Cast, summarise
 from scenarios.schema.files import ScenarioLike, load, write_resolved
 from scenarios.schema.scenario import Scenario
-from scenarios.simulation.actors import Process
 from scenarios.simulation.interrupts import deferred_interrupt
 from scenarios.simulation.simulation import Players, Simulation, Watcher
 
@@ -64,6 +60,8 @@ class Run:
         self._watcher: Watcher | None = None
         self._held = ExitStack()
         self.wall_s = 0.0
+        self.stored: Result | None = None
+        """The result, once its folder holds it, even if the run was cut short."""
 
     def __enter__(self) -> "Run":
         return self
@@ -88,7 +86,9 @@ class Run:
         self._watcher = watch
         return self._held.enter_context(serve(metrics, port, address))
 
-    def play(self, out: Path | None, progress: Callable[[Reading], None] | None = None) -> Result:
+    def play(
+        self, out: Path | None = None, progress: Callable[[Reading], None] | None = None
+    ) -> Result:
         """Run to the end. After Ctrl-C or an error, `out` still gets what was sampled."""
         simulation = self._simulation
         samples = Samples(simulation.network.names)
@@ -127,9 +127,7 @@ class Run:
         result = Result(scenario, summary, samples, out)
         if out is not None:
             files.write_json(out / files.SUMMARY, summary)
-            from scenarios.report.run.report import write_run_report
-
-            write_run_report(result, out)
+            self.stored = result
         return result
 
 
@@ -147,37 +145,3 @@ def choose(
     return load(
         scenario, {**(overrides or {}), **{k: v for k, v in chosen.items() if v is not None}}
     )
-
-
-def run(
-    scenario: ScenarioLike,
-    *,
-    defender: str | DefenderFactory | None = None,
-    attacker: AttackerFactory | None = None,
-    processes: Sequence[Process] = (),
-    engine: str | None = None,
-    seed: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    speed: float | None = None,
-    metrics_port: int | None = None,
-    metrics_address: str = "127.0.0.1",
-) -> Result:
-    """Run a scenario, given as for `load`, and write a folder only if `out` names one.
-
-    `defender` is a built-in kind, or a class or function that is called with (network, rng).
-    `attacker` is called with (target, rng), and takes the place of the scenario's attacks.
-    Each of `processes` is a generator function that is given the World and runs under simpy.
-    `speed` paces the run to that many times the wall clock.
-    """
-    loaded = choose(scenario, overrides, defender=defender, engine=engine, seed=seed)
-    players = Players(None if isinstance(defender, str) else defender, attacker, processes)
-    for role, player in (("defender", players.defender), ("attacker", attacker)):
-        if player is not None and not callable(player):
-            raise TypeError(
-                f"pass the {role}'s class, or a function that makes one, not {player!r}"
-            )
-    with Run(loaded, players, speed) as ready:
-        if metrics_port is not None:
-            ready.serve_metrics(metrics_port, metrics_address)
-        return ready.play(None if out is None else Path(out))

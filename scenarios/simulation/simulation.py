@@ -1,7 +1,7 @@
 """The loop: counters to measurement, measurement to split, split back to the links."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
 from emulator.engine import Engine, RouteCounter
 from emulator.fluid import FluidEngine
-from emulator.links import LossLaw
+from emulator.links import LossLaw, Vector
 from emulator.world import World
 from scenarios.results.pairs import PairCounts
 from scenarios.results.recorder import Recorder
@@ -126,6 +126,7 @@ class Simulation:
 
     def _stage(self, attackers: list[tuple[float, Attacker]]) -> World:
         scenario = self.scenario
+        changes: Iterator[tuple[float, float | Vector]]
         changes = iter(scenario.pair_steps() if scenario.routing else scenario.demand_steps)
         _, demand_bps = next(changes)
         world = World(
@@ -212,7 +213,9 @@ class Simulation:
                 counts, split, up = world.collect(), world.split, world.up
                 if pairs is not None:
                     by_route, pairs_bps = self._engine.collect_routes(), world.carried_pairs_bps
-                    totals = pairs.add(interval_s, counts, by_route, pairs_bps, split, number > settles)
+                    totals = pairs.add(
+                        interval_s, counts, by_route, pairs_bps, split, number > settles
+                    )
                 measurement = measure(now_s, interval_s, counts, by_route, split, up)
                 if measurement is not None:
                     agent.observe(measurement)

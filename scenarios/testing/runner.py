@@ -14,8 +14,8 @@ from defender.config.errors import InputError
 from defender.config.units import show_rate
 from scenarios.results.folder import REPORT
 from scenarios.results.result import Result
+from scenarios.running import run
 from scenarios.schema.files import ScenarioLike
-from scenarios.simulation.runner import run
 
 Bounds = Mapping[str, Any]
 
