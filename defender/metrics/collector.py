@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from defender.agent import traffic_moved
 from defender.interface import AttackerModel, Belief, Network, Vector
+from defender.metrics.floods import flooded
 from defender.metrics.reading import Reading
 
 _FATES = {"sent": "offered to", "delivered": "carried by", "dropped": "dropped at"}
@@ -22,8 +23,18 @@ class _Totals(NamedTuple):
     wall_time_s: float
     samples: int
     seconds: float
+    flooded_s: float
     moved: float
     bytes_by_class: dict[str, Vector]
+
+
+def _bytes_by_class(reading: Reading) -> dict[str, Vector]:
+    """Return a row for each fate, for the classes that are counted."""
+    return {
+        name: np.array([counted.sent, counted.delivered, counted.dropped])
+        for name, counted in (("legitimate", reading.legitimate), ("attack", reading.attack))
+        if counted is not None
+    }
 
 
 def _gauge(name: str, text: str, value: float | None, scale: float = 1) -> Iterator[Metric]:
@@ -46,18 +57,18 @@ class Metrics(Collector):
         self._totals: _Totals | None = None
 
     def record(self, reading: Reading, wall_time_s: float | None = None) -> None:
-        before = self._totals or _Totals(reading, 0.0, 0, 0.0, 0.0, {})
+        before = self._totals or _Totals(reading, 0.0, 0, 0.0, 0.0, 0.0, {})
         totals = dict(before.bytes_by_class)
-        for name, counted in (("legitimate", reading.legitimate), ("attack", reading.attack)):
-            if counted is not None:
-                fates = np.array([counted.sent, counted.delivered, counted.dropped])
-                totals[name] = totals.get(name, 0) + fates
+        for name, fates in _bytes_by_class(reading).items():
+            totals[name] = totals.get(name, 0) + fates
+        under_flood = bool(flooded(reading, self._network.capacity_bps).any())
         moved = reading.moved
         self._totals = _Totals(
             reading,
             time.time() if wall_time_s is None else wall_time_s,
             before.samples + 1,
             before.seconds + reading.interval_s,
+            before.flooded_s + reading.interval_s * under_flood,
             before.moved
             + (traffic_moved(before.latest.split, reading.split) if moved is None else moved),
             totals,
@@ -89,19 +100,23 @@ class Metrics(Collector):
             yield family
 
     def _link_bytes(self, totals: _Totals) -> Iterator[Metric]:
+        latest, labels = totals.latest, ["link", "class"]
+        last_bytes = _bytes_by_class(latest)
         for row, (fate, verb) in enumerate(_FATES.items()):
-            family = CounterMetricFamily(
-                f"floodway_link_{fate}_bytes", f"Bytes {verb} the link.", labels=["link", "class"]
-            )
-            for name, counted in totals.bytes_by_class.items():
-                for link, value in zip(self._network.names, counted[row], strict=True):
-                    family.add_metric([link, name], float(value))
-            yield family
+            name, text = f"floodway_link_{fate}_bytes", f"Bytes {verb} the link"
+            counter = CounterMetricFamily(name, f"{text}.", labels=labels)
+            gauge = GaugeMetricFamily(f"{name}_per_second", f"{text}, last sample.", labels=labels)
+            for kind, counted in last_bytes.items():
+                for index, link in enumerate(self._network.names):
+                    counter.add_metric([link, kind], float(totals.bytes_by_class[kind][row, index]))
+                    gauge.add_metric([link, kind], float(counted[row, index] / latest.interval_s))
+            yield from (counter, gauge)
 
     def _progress(self, totals: _Totals) -> Iterator[Metric]:
         latest = totals.latest
         yield from _counter("samples", "Samples taken.", totals.samples)
         yield from _counter("measured_seconds", "The time that the samples cover.", totals.seconds)
+        yield from _counter("flooded_seconds", "The time with a link flooded.", totals.flooded_s)
         yield from _counter("traffic_moved", "Shares of the flows moved, summed.", totals.moved)
         yield from _gauge(
             "last_sample_timestamp_seconds", "When the last sample was taken.", totals.wall_time_s

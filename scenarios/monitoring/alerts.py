@@ -1,16 +1,23 @@
 """The alert rules."""
 
+from collections.abc import Callable
 from typing import Any
 
-from scenarios.monitoring.queries import AGENT, LEGITIMATE, Queries
+from scenarios.monitoring.queries import AGENT, LEGITIMATE, LONG_WINDOW, Queries
 
 JOB = "floodway"
 DELIVERED_SHARE = 0.8
 COLLAPSE_SHARE = 0.5
 MIN_MEASURED_S = 10
 
+_WINDOWS = {30: 10, 60: 25, 180: 100}
+"""Each window's seconds, with the longest interval between samples or scrapes that it serves."""
+_WINDOW = "instance:floodway_window:seconds"
 _GOODPUT = "instance:floodway_goodput_bits:rate30s"
 _FLOODED = "link:floodway_flooded:rate30s"
+_DELIVERED = "instance:floodway_delivered:ratio"
+_MOSTLY_FLOODED = "instance:floodway_flooded_time:ratio"
+_LEAST_SCRAPES = 3
 
 
 def _alert(name: str, severity: str, query: str, summary: str, advice: str) -> dict[str, Any]:
@@ -22,40 +29,61 @@ def _alert(name: str, severity: str, query: str, summary: str, advice: str) -> d
     }
 
 
+def _window() -> str:
+    """The shortest window that suits each agent, once it holds enough measured time.
+
+    That takes the place of `for`, which counts the wall clock and would outlast a faster run.
+    """
+    q, choices = Queries(LONG_WINDOW), []
+    interval = q.metric("sample_interval_seconds")
+    for window_s, slowest_s in _WINDOWS.items():
+        scrapes = f"count_over_time({interval}[{window_s}s])"
+        measured = f"increase({q.metric('measured_seconds_total')}[{window_s}s])"
+        choices.append(
+            f"({window_s} + 0 * ({interval} <= {slowest_s}) and {scrapes} >= {_LEAST_SCRAPES}"
+            f" and {measured} >= {MIN_MEASURED_S})"
+        )
+    return " or ".join(choices)
+
+
+def _windowed(query: Callable[[Queries], str]) -> str:
+    return " or ".join(
+        f"(({query(Queries(f'{window_s}s'))}) and on ({AGENT}) {_WINDOW} == {window_s})"
+        for window_s in _WINDOWS
+    )
+
+
 def _goodput_low(q: Queries) -> str:
     """TCP answers a flood by sending less, so little is lost: a fall in goodput counts as well.
 
     The peak of an earlier run on the same port is no yardstick, hence the look for resets.
     """
     return (
-        f"{q.share('delivered', LEGITIMATE)} < {DELIVERED_SHARE}"
+        f"{_DELIVERED} < {DELIVERED_SHARE}"
         f" or ({_GOODPUT} < {COLLAPSE_SHARE} * max_over_time({_GOODPUT}[15m])"
-        f" and on ({AGENT}) {_FLOODED}"
+        f" and on ({AGENT}) ({_FLOODED} or {_MOSTLY_FLOODED})"
         f" and resets({q.metric('samples_total')}[15m]) == 0)"
     )
 
 
 def _stale(q: Queries) -> str:
-    age = f"time() - {q.metric('last_sample_timestamp_seconds')}"
     return (
         f"{q.metric('telemetry_stale')} == 1"
-        f" or {age} > 15 + 5 * {q.metric('sample_interval_seconds')}"
+        f" or {q.sample_age()} > {q.oldest_fresh_age()}"
         f' or up{{job="{JOB}"}} == 0'
     )
 
 
 def rules() -> dict[str, Any]:
-    """Return the rule file.
-
-    The traffic alerts wait for enough measured time instead of using `for`, which counts the
-    wall clock and would outlast a run that is paced faster.
-    """
-    q = Queries("30s")
-    enough = f"and on ({AGENT}) increase({q.metric('measured_seconds_total')}[{q.window}])"
-    enough += f" >= {MIN_MEASURED_S}"
+    """Return the rule file."""
+    q = Queries(LONG_WINDOW)
+    changes = q.metric("attacker_changes_total")
     listed = [
-        {"record": _GOODPUT, "expr": f"{q.bits('delivered', LEGITIMATE)} {enough}"},
-        {"record": _FLOODED, "expr": f"({q.flooded()}) {enough}"},
+        {"record": _WINDOW, "expr": _window()},
+        {"record": _GOODPUT, "expr": _windowed(lambda q: q.bits("delivered", LEGITIMATE))},
+        {"record": _DELIVERED, "expr": _windowed(lambda q: q.share("delivered", LEGITIMATE))},
+        {"record": _FLOODED, "expr": _windowed(Queries.flooded)},
+        {"record": _MOSTLY_FLOODED, "expr": _windowed(Queries.mostly_flooded)},
         _alert(
             "FloodwayLinkFlooded",
             "warning",
@@ -64,16 +92,38 @@ def rules() -> dict[str, Any]:
             "If goodput holds, the agent is coping; it may be keeping this link as a decoy.",
         ),
         _alert(
+            "FloodwayFloodHopping",
+            "warning",
+            f"{_MOSTLY_FLOODED} unless on ({AGENT}) {_FLOODED}",
+            "A flood hops between the links of {{ $labels.instance }}.",
+            "No link is flooded on average, but most of the time one of them is.",
+        ),
+        _alert(
+            "FloodwayLinkSuspect",
+            "critical",
+            f"{q.metric('link_suspect')} == 1",
+            "Link {{ $labels.link }} of {{ $labels.instance }} may be a black hole.",
+            "It has room, yet senders have given up on it. Test the path beyond its gateway.",
+        ),
+        _alert(
+            "FloodwayLinkUnmeasured",
+            "warning",
+            f"{q.metric('link_measured')} == 0",
+            "Link {{ $labels.link }} of {{ $labels.instance }} has no counters.",
+            "The agent takes it to be as it was last seen. A flood can silence an exporter.",
+        )
+        | {"for": "15s"},
+        _alert(
             "FloodwayGoodputLow",
             "critical",
-            f"({_goodput_low(q)}) {enough}",
+            _goodput_low(q),
             "Goodput is low on {{ $labels.instance }}.",
             "Routing alone is not absorbing the load. Add capacity or filter upstream.",
         ),
         _alert(
             "FloodwayAttackerChanged",
             "info",
-            f"increase({q.metric('attacker_changes_total')}[1m]) > 0",
+            f"increase({changes}[1m]) > 0 or {changes} > {changes} offset 1m",
             "The attacker of {{ $labels.instance }} has changed.",
             "The agent is learning it anew, and goodput can dip meanwhile.",
         ),

@@ -3,6 +3,7 @@
 from scenarios.monitoring.alerts import DELIVERED_SHARE
 from scenarios.monitoring.panels import (
     DATASOURCE,
+    GREY,
     SCHEMA_VERSION,
     Json,
     graph,
@@ -10,40 +11,58 @@ from scenarios.monitoring.panels import (
     stat,
     timeline,
 )
-from scenarios.monitoring.queries import ATTACK, LEGITIMATE, LINK, Queries
+from scenarios.monitoring.queries import AGENT, ATTACK, LEGITIMATE, LINK, LONG_WINDOW, Queries
 
 UID = "floodway"
 
 Lines = list[list[Json]]
 
 _Q = Queries("$__rate_interval", agents='instance="$instance"', links='link=~"$link"')
+_LONG = Queries(LONG_WINDOW, _Q.agents)
+_LEAST_TELLING_SHARE = 0.01
 _EACH_LINK = "{{link}}"
 _UNCOUNTED = "not counted on this router"
 _UNKNOWN = "not estimated"
 _OFF = ("no", "transparent")
 
 
+def _unseen(q: Queries) -> str:
+    """Return the links that could be flooded unnoticed.
+
+    They have no counters, or only those of the legitimate traffic, which has left them.
+    """
+    idle = f"{q.of_links('split_ratio')} < {_LEAST_TELLING_SHARE} and {q.of_links('link_up')} == 1"
+    counted = q.metric("link_sent_bytes_total", ATTACK)
+    return f"{q.of_links('link_measured')} == 0 or ({idle} unless on ({LINK}) {counted})"
+
+
 def _flood_states(q: Queries) -> str:
-    """Return 1 for each flooded link and 0 for each other."""
-    return f"sgn({q.flooded()}) or 0 * {q.load('sent', LEGITIMATE)}"
+    """Return 1 for each flooded link, and 0 for each that is seen to be clear."""
+    clear = f"0 * {q.load('sent', LEGITIMATE)} unless on ({LINK}) ({_unseen(q)})"
+    return q.while_fresh(f"sgn({q.flooded()}) or ({clear})")
 
 
 def _attack() -> Lines:
-    every_link = _flood_states(Queries(_Q.window, _Q.agents))
+    q = Queries(_Q.window, _Q.agents)
     # A flood that hops with the traffic can stay under the threshold on every link.
-    followed = _Q.metric("attacker_model", 'model=~"follower|delayed"')
+    followed = q.metric("attacker_model", 'model=~"follower|delayed"')
+    signs = f"max(sgn({q.flooded()}) or sgn({q.mostly_flooded()}) or {followed} == 1) by ({AGENT})"
+    seen = f"unless on ({AGENT}) ({_unseen(q)})"
+    calm = f"0 * {q.bits('sent', LEGITIMATE)} {seen}"
     status = stat(
         "Status",
-        "Whether any link is flooded, or the agent has found a flood that follows its traffic.",
-        f"max({every_link} or {followed})",
-        states=[("Calm", "green"), ("Under attack", "red")],
+        "Whether a link is flooded, or a flood follows the traffic. Calm needs every link in view.",
+        q.while_fresh(
+            f"{signs} or 2 * max({q.metric('link_suspect')} == 1) by ({AGENT}) or ({calm})"
+        ),
+        states=[("Calm", "green"), ("Under attack", "red"), ("Black hole?", "orange")],
     )
+    flooded = f"sum by ({AGENT}) ({_flood_states(q)})"
     count = stat(
         "Links flooded",
         "Links that other traffic fills, or that drop traffic which they have room for.",
-        f"sum({every_link})",
-        colour="green",
-        steps={1: "red"},
+        f"{flooded} > 0 or ({flooded} {seen})",
+        steps={0: "green", 1: "red"},
     )
     flood = stat(
         "Flood",
@@ -53,12 +72,21 @@ def _attack() -> Lines:
         colour="orange",
         absent=_UNCOUNTED,
     )
-    down = f"{_Q.of_links('link_up')} == 0"
+    down = f"2 + sum by ({LINK}) ({_Q.of_links('link_up')} == 0)"
+    suspect = f"2 + sum by ({LINK}) ({_Q.of_links('link_suspect')} == 1)"
+    unknown = f"4 + 0 * sum by ({LINK}) ({_Q.of_links('link_capacity_bytes_per_second')})"
+    out_of_use = _Q.while_fresh(f"{down} or {suspect}")
     links = timeline(
         "Links",
         "The state of each link.",
-        {_EACH_LINK: f"2 + sum by ({LINK}) ({down}) or {_flood_states(_Q)}"},
-        [("clear", "green"), ("flooded", "red"), ("down", "#6e6e6e")],
+        {_EACH_LINK: f"{out_of_use} or {_flood_states(_Q)} or {unknown}"},
+        [
+            ("clear", "green"),
+            ("flooded", "red"),
+            ("down", "dark-purple"),
+            ("black hole?", "orange"),
+            ("unknown", GREY),
+        ],
     )
     return [[status, count, flood], [links]]
 
@@ -68,10 +96,9 @@ def _goodput() -> Lines:
     share = stat(
         "Share delivered",
         "Legitimate traffic delivered, as a share of what was sent.",
-        _Q.share("delivered", LEGITIMATE),
+        _Q.while_fresh(_Q.share("delivered", LEGITIMATE)),
         "percentunit",
-        colour="red",
-        steps={DELIVERED_SHARE: "orange", 0.98: "green"},
+        steps={0: "red", DELIVERED_SHARE: "orange", 0.98: "green"},
     )
     lost = _Q.bits("dropped", LEGITIMATE)
     history = graph(
@@ -170,21 +197,24 @@ def _beliefs() -> Lines:
 
 def _health() -> Lines:
     unreachable = f"2 + (up{{{_Q.agents}}} == 0)"
+    overdue = f"sgn({_Q.sample_age()} > {_Q.oldest_fresh_age()})"
     agent = stat(
         "Agent",
         "Whether Prometheus reaches the agent, and the agent gets measurements.",
-        f"max({unreachable} or {_Q.metric('telemetry_stale')})",
-        states=[("Measuring", "green"), ("No telemetry", "red"), ("Not running", "#6e6e6e")],
+        f"{unreachable} or {overdue} or {_Q.metric('telemetry_stale')} == 1"
+        f" or 0 * {_Q.metric('samples_total')}",
+        states=[("Measuring", "green"), ("No telemetry", "red"), ("Not running", GREY)],
     )
     age = stat(
-        "Age of the last sample",
-        "By the wall clock.",
-        f"clamp_min(timestamp({(last := _Q.metric('last_sample_timestamp_seconds'))}) - {last}, 0)",
-        "s",
-        colour="green",
-        steps={15: "red"},
+        "Age of the last sample", "At the last scrape.", f"clamp_min({_Q.sample_age()}, 0)", "s"
     )
-    speed = stat("Pace", "Seconds measured for each second of the clock.", _Q.speed(), "suffix:x")
+    often = f"{_Q.metric('sample_interval_seconds')} <= 1"
+    speed = stat(
+        "Pace",
+        "Seconds measured for each second of the clock.",
+        f"{_Q.speed()} and {often} or {_LONG.speed()}",
+        "suffix:x",
+    )
     activity = timeline(
         "Learning",
         "When the estimator adapts, and when the split is a probe.",
@@ -201,8 +231,8 @@ def _health() -> Lines:
     )
     moved = graph(
         "Traffic moved",
-        "The share of the traffic that changes link each second. Moves can reorder packets.",
-        {"moved": _Q.per_second(_Q.rate("traffic_moved_total"))},
+        "The share of the flows that change link each second. Moves can reorder packets.",
+        {"moved": " or ".join(q.per_second(q.rate("traffic_moved_total")) for q in (_Q, _LONG))},
         "percentunit",
         colours=["orange"],
     )

@@ -25,7 +25,7 @@ MAX_VALUES = 500_000
 MIN_STEP_S = 0.01
 """Prometheus keeps whole milliseconds, and rounds down."""
 
-_SERIES_PER_LINK, _OTHER_SERIES = 12, 24
+_SERIES_PER_LINK, _OTHER_SERIES = 18, 25
 _FATES = ("sent_bps", "delivered_bps", "dropped_bps")
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 

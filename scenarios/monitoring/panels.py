@@ -8,6 +8,8 @@ Json = dict[str, Any]
 SCHEMA_VERSION = 41
 # A variable, so that the dashboard works with any Prometheus and needs no fixed uid or input.
 DATASOURCE = {"type": "prometheus", "uid": "${datasource}"}
+GREY = "#6e6e6e"
+_UNKNOWN = -1
 _COLUMNS = 24
 _LEGEND = {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []}
 
@@ -36,9 +38,12 @@ def _thresholds(base: str, steps: Mapping[float, str]) -> Json:
     return {"color": {"mode": "thresholds"}, "thresholds": {"mode": "absolute", "steps": listed}}
 
 
-def _words(states: Sequence[tuple[str, str]]) -> Json:
-    """Show the values 0, 1, 2 and so on as these (text, colour) pairs."""
-    options = {str(i): {"text": text, "color": colour} for i, (text, colour) in enumerate(states)}
+def _words(states: Sequence[tuple[str, str]], first: int = 0) -> Json:
+    """Show the values from `first` on as these (text, colour) pairs."""
+    options = {
+        str(value): {"text": text, "color": colour}
+        for value, (text, colour) in enumerate(states, first)
+    }
     return {"mappings": [{"type": "value", "options": options}]}
 
 
@@ -53,14 +58,19 @@ def stat(
     states: Sequence[tuple[str, str]] = (),
     absent: str = "no data",
 ) -> Json:
-    """One large figure: the last in the range, so that a finished run still shows its own."""
+    """One large figure: the last in the range, so that a finished run still shows its own.
+
+    One whose colour is a verdict, by `steps` or `states`, turns grey instead when its data ends.
+    """
+    if steps or states:
+        query, colour = f"max({query}) or vector({_UNKNOWN})", GREY
     defaults = {"unit": unit, "noValue": absent} | _thresholds(colour, steps or {})
-    defaults |= _words(states) if states else {}
+    defaults |= _words([("Unknown", GREY), *states], _UNKNOWN) if steps or states else {}
     return _panel("stat", title, about, {title: query}, defaults) | {
         "options": {
             "reduceOptions": {"calcs": ["lastNotNull"]},
             "colorMode": "background" if states else "value",
-            "graphMode": "none" if states else "area",
+            "graphMode": "none" if steps or states else "area",
             "justifyMode": "auto",
             "textMode": "value",
             "orientation": "auto",

@@ -1,17 +1,20 @@
 """The PromQL that the dashboard and the alerts share.
 
 Every rate is taken per second that the agent *measured*, not per second of the wall clock, so it
-is right on a router, in a run paced at any speed, and in a backfilled run alike.
+is right on a router, in a run paced at any speed, and in a backfilled run alike. A window
+can be too short to hold a sample, or two scrapes; the last sample then stands for it.
 """
 
 from dataclasses import dataclass
 
+from defender.metrics.floods import FLOOD_SHARE, LOSS_SHARE, OWN_SHARE
+
 LEGITIMATE, ATTACK = 'class="legitimate"', 'class="attack"'
 AGENT, LINK = "job, instance", "job, instance, link"
 
-FLOOD_SHARE = 0.8
-LOSS_SHARE = 0.05
-OWN_SHARE = 0.9
+LONG_WINDOW = "3m"
+"""It holds a sample between two scrapes even if each comes once a minute."""
+FLOODED_TIME_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,30 +42,46 @@ class Queries:
     def per_second(self, wall_rate: str) -> str:
         return f"{wall_rate} / on ({AGENT}) group_left () ({self.speed()} > 0)"
 
-    def _bytes(self, fate: str, kind: str, by: str) -> str:
+    def sample_age(self) -> str:
+        """As of the last scrape, which may itself be a minute old."""
+        last = self.metric("last_sample_timestamp_seconds")
+        return f"timestamp({last}) - {last}"
+
+    def oldest_fresh_age(self) -> str:
+        return f"15 + 5 * {self.metric('sample_interval_seconds')}"
+
+    def while_fresh(self, query: str) -> str:
+        fresh = f"{self.sample_age()} <= {self.oldest_fresh_age()}"
+        return f"({query}) and on ({AGENT}) ({fresh} and {self.metric('telemetry_stale')} == 0)"
+
+    def _bytes_per_second(self, fate: str, kind: str, by: str) -> str:
         links = self.links if by == LINK else ""
-        return f"sum by ({by}) ({self.rate(f'link_{fate}_bytes_total', kind, links)})"
+        counted = f"sum by ({by}) ({self.rate(f'link_{fate}_bytes_total', kind, links)})"
+        last = f"sum by ({by}) ({self.metric(f'link_{fate}_bytes_per_second', kind, links)})"
+        return f"({self.per_second(counted)} or {self.while_fresh(last)})"
 
     def bits(self, fate: str, kind: str, by: str = AGENT) -> str:
         """The bit/s of one class of traffic that were sent, delivered or dropped."""
-        return f"8 * {self.per_second(self._bytes(fate, kind, by))}"
+        return f"8 * {self._bytes_per_second(fate, kind, by)}"
 
     def share(self, fate: str, kind: str, by: str = AGENT) -> str:
         """The share of what was sent that met this fate. An empty `kind` means all traffic."""
-        return f"{self._bytes(fate, kind, by)} / ({self._bytes('sent', kind, by)} > 0)"
+        part, whole = (self._bytes_per_second(each, kind, by) for each in (fate, "sent"))
+        return f"{part} / ({whole} > 0)"
 
     def load(self, fate: str, kind: str) -> str:
         """One class of traffic, as a share of each link's capacity."""
         capacity = self.of_links("link_capacity_bytes_per_second")
-        return f"{self.per_second(self._bytes(fate, kind, LINK))} / on ({LINK}) {capacity}"
+        return f"{self._bytes_per_second(fate, kind, LINK)} / on ({LINK}) {capacity}"
 
     def flooded(self) -> str:
-        """The links that other traffic fills, or that drop what they alone would have room for.
-
-        The second test needs no count of other traffic, which some routers lack.
-        """
+        """The links that are flooded on average, by the tests of `defender.metrics.floods`."""
         return (
             f"{self.load('sent', ATTACK)} > {FLOOD_SHARE}"
             f" or ({self.share('dropped', '', LINK)} > {LOSS_SHARE}"
             f" and {self.load('sent', LEGITIMATE)} < {OWN_SHARE})"
         )
+
+    def mostly_flooded(self) -> str:
+        """The agents that mostly have a link flooded, though it may be another in each sample."""
+        return f"{self.per_second(self.rate('flooded_seconds_total'))} > {FLOODED_TIME_SHARE}"

@@ -97,7 +97,7 @@ def stack_files(targets: Sequence[str], prometheus_port: int, grafana_port: int)
         "prometheus/prometheus.yml": _yaml("List every run or agent under targets.", scraping),
         "prometheus/alerts.yml": _yaml("Rates are per second that the agent measured.", rules()),
         "grafana/provisioning/datasources/floodway.yml": _yaml(
-            "timeInterval must be Prometheus's scrape_interval, or panels of rates stay empty.",
+            "timeInterval must be Prometheus's scrape_interval, or panels show single samples.",
             {"apiVersion": 1, "datasources": [datasource]},
         ),
         "grafana/provisioning/dashboards/floodway.yml": _yaml(

@@ -9,6 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import yaml
 
+from scenarios.monitoring.alerts import rules
 from tests.support import require, wait_for
 
 MARKUP, FORMULA, QUOTED = (
@@ -16,6 +17,7 @@ MARKUP, FORMULA, QUOTED = (
     "=1+1",
     "a\\b'{{ $labels }}\N{LATIN SMALL LETTER U WITH DIAERESIS}",
 )
+FIRING = 'count by (alertname, link) (ALERTS{alertstate="firing"})'
 NAMES = [MARKUP, FORMULA, QUOTED]
 SCENARIO = {
     "duration": "40s",
@@ -40,6 +42,25 @@ def promtool(*arguments, text=None):
     done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def selector(name, labels):
+    return name + "{" + ",".join(f"{k}={json.dumps(v)}" for k, v in labels.items()) + "}"
+
+
+def expect(query, second, *labels, value=1):
+    samples = [{"labels": selector("", each), "value": value} for each in labels]
+    return {"expr": query, "eval_time": f"{second}s", "exp_samples": samples}
+
+
+def promtool_test(folder, series, interval, expected, evaluation="1s"):
+    """Have promtool run the alert rules on `series`, and check what is `expected`."""
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    test = {"interval": interval, "input_series": inputs, "promql_expr_test": expected}
+    suite = {"rule_files": ["alerts.yml"], "evaluation_interval": evaluation, "tests": [test]}
+    (folder / "alerts.yml").write_text(yaml.safe_dump(rules()))
+    (folder / "suite.yml").write_text(yaml.safe_dump(suite))
+    assert "SUCCESS" in promtool("test", "rules", folder / "suite.yml")
 
 
 class Prometheus:

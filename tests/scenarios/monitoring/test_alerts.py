@@ -1,27 +1,20 @@
 """The alert rules under `promtool test rules`, fed with the series of real runs."""
 
 import io
-import json
 from collections import defaultdict
 
 import pytest
-import yaml
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 import scenarios
-from scenarios.monitoring.alerts import rules
 from scenarios.monitoring.export import write_openmetrics
-from tests.scenarios.monitoring.support import MARKUP, promtool
+from tests.scenarios.monitoring.support import FIRING, MARKUP, expect, promtool_test, selector
 
 pytestmark = pytest.mark.system
 
 FLOODED, LOW = "FloodwayLinkFlooded", "FloodwayGoodputLow"
 CHANGED, STALE = "FloodwayAttackerChanged", "FloodwayAgentStale"
 TCP = {"kind": "tcp", "flows": 10}
-
-
-def selector(name, labels):
-    return name + "{" + ",".join(f"{k}={json.dumps(v)}" for k, v in labels.items()) + "}"
 
 
 def series_of(flood=0, split=(1, 1), traffic=None, speed=1, router=False, capacity=100):
@@ -48,23 +41,17 @@ def series_of(flood=0, split=(1, 1), traffic=None, speed=1, router=False, capaci
 def check(folder, series, firing_at):
     """`firing_at` maps a second to the alerts that fire then; every other alert must be quiet."""
     expected = [
-        {
-            "expr": 'count by (alertname, link) (ALERTS{alertstate="firing"})',
-            "eval_time": f"{second}s",
-            "exp_samples": [
-                {"labels": selector("", {"alertname": name} | link), "value": 1}
+        expect(
+            FIRING,
+            second,
+            *(
+                {"alertname": name} | ({"link": MARKUP} if name == FLOODED else {})
                 for name in names
-                for link in [{"link": MARKUP} if name == FLOODED else {}]
-            ],
-        }
+            ),
+        )
         for second, names in firing_at.items()
     ]
-    inputs = [{"series": name, "values": values} for name, values in series.items()]
-    test = {"interval": "1s", "input_series": inputs, "promql_expr_test": expected}
-    suite = {"rule_files": ["alerts.yml"], "evaluation_interval": "1s", "tests": [test]}
-    (folder / "alerts.yml").write_text(yaml.safe_dump(rules()))
-    (folder / "suite.yml").write_text(yaml.safe_dump(suite))
-    assert "SUCCESS" in promtool("test", "rules", folder / "suite.yml")
+    promtool_test(folder, series, "1s", expected)
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,17 @@ def test_panels_fill_the_grid_without_overlap():
     assert len({panel["id"] for panel in panels}) == len(panels)
 
 
+def test_no_figure_is_green_without_data():
+    figures = [panel for panel in dashboard()["panels"] if panel["type"] == "stat"]
+    for panel in figures:
+        defaults = panel["fieldConfig"]["defaults"]
+        assert defaults["thresholds"]["steps"][0]["color"] != "green"
+        if "green" in json.dumps(defaults):
+            assert panel["targets"][0]["expr"].endswith("or vector(-1)")
+            assert defaults["mappings"][0]["options"]["-1"]["text"] == "Unknown"
+    assert figures
+
+
 def test_every_variable_is_declared_and_no_datasource_is_fixed():
     board = dashboard()
     declared = {variable["name"] for variable in board["templating"]["list"]}

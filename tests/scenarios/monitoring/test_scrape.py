@@ -68,7 +68,7 @@ def check_run(server, panels, summary, instance):
     assert goodput == [pytest.approx(summary["goodput_bps"], rel=1e-9)]
     assert [key for key, series in panels.items() if not series] == []
     assert last(panels["The split", "{{link}}"]).keys() == set(NAMES)
-    assert last(panels["Status", "Status"]) == {None: 1}
+    assert "1" in {value for _, value in panels["Status", "Status"][0]["values"]}
     (sent,) = panels["Goodput", "sent"]
     assert np.median([float(value) for _, value in sent["values"]]) == pytest.approx(15e6, rel=0.1)
 
