@@ -45,7 +45,8 @@ def standing(goodput_bps: Mapping[str, dict[int, float]], defender: str) -> dict
     Where even that rival delivers nothing, the defender is not behind, and its share is 1.
     """
     means = {name: fmean(runs.values()) for name, runs in goodput_bps.items()}
-    rival = max((name for name in means if name != defender), key=means.__getitem__)
+    # Of equals the last is named, as it is the baseline of a comparison.
+    rival = max((name for name in reversed(means) if name != defender), key=means.__getitem__)
     over = gain(goodput_bps[defender], goodput_bps[rival])
     share = 1 + (over["mean"] or 0.0)
     return {

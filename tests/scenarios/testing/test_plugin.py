@@ -1,9 +1,11 @@
 import shutil
 
 import pytest
+import scipy.special  # noqa: F401 (see `project`)
 import tomli_w
 
 import scenarios
+from scenarios.batch.stress.folder import TRIALS, WORST
 from tests.scenarios.batch.cases import TWO_LINKS
 from tests.support import ROOT
 
@@ -58,7 +60,9 @@ def test_a_scenario_with_a_typo_fails_with_the_cure_and_is_not_passed_over(proje
 
 
 def test_the_copy_in_a_results_folder_is_a_test_only_when_it_is_named(project):
-    scenarios.stress(TWO_LINKS, trials=1, rivals="reactive", workers=1, out=project.path / "weak")
+    weak = project.mkdir("weak")
+    (weak / TRIALS).touch()
+    (weak / WORST).write_text(expecting("59Mbit/s"))
     project.runpytest().assert_outcomes()
     project.runpytest("results/scenario.toml").assert_outcomes(failed=1)
     project.runpytest("weak/worst.toml").assert_outcomes(passed=1)
