@@ -53,6 +53,7 @@ class Counter(enum.IntEnum):
     MOVED_FLOWS = 12  # onto the link
     REORDERED_PACKETS = 13
     FORWARDED_PACKETS = 14  # those of PACKETS that came from another link
+    ATTACK_ARRIVED_BYTES = 15  # whose route ends with this link, without duplicates
 
 
 class RouteCounter(enum.IntEnum):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from emulator.fluid.network import Equilibrium
 
 _RATES = Counter.QUEUE_PACKETS.value  # the rows before it
+_FLOODED, _ARRIVED = Counter.ATTACK_DELIVERED_BYTES.value, Counter.ATTACK_ARRIVED_BYTES.value
 
 
 class FluidEngine:
@@ -36,19 +37,31 @@ class FluidEngine:
 
     def advance(self, until_s: float, load: Load) -> None:
         capacity, bytes_per_bps = self._law.capacity_bps, (until_s - self._now_s) / 8
+        arrived = None
         if self._routes.is_parallel and load.flood.routes is None:
             sent, attack = self._parallel_loads(load)
         else:
-            sent, attack, by_route = self._network().solve(load)
+            sent, attack, arrived, by_route = self._network().solve(load)
             self._route_counts[: RouteCounter.DELIVERED_PACKETS] += by_route * bytes_per_bps
         delivered = self._law.delivered_bps(sent, attack) * load.up
         attack_delivered = np.minimum(attack, capacity - delivered) * load.up
         if self._traffic.kind == "tcp":
             sent = delivered
-        rates = np.array(
-            [sent, delivered, sent - delivered, attack, attack_delivered, attack - attack_delivered]
+        rates = (
+            np.array(
+                [
+                    sent,
+                    delivered,
+                    sent - delivered,
+                    attack,
+                    attack_delivered,
+                    attack - attack_delivered,
+                ]
+            )
+            * bytes_per_bps
         )
-        self._counts[:_RATES] += rates * bytes_per_bps
+        self._counts[:_RATES] += rates
+        self._counts[_ARRIVED] += rates[_FLOODED] if arrived is None else arrived * bytes_per_bps
         self._now_s = until_s
 
     def _network(self) -> "Equilibrium":

@@ -1,6 +1,7 @@
 """The steady state of a network, in which what one link loses never reaches the next."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from emulator.traffic import Flood, Traffic
 TOLERANCE = 1e-10  # of a link's capacity
 PLAIN_ROUNDS = 8  # later ones take half steps, because a ring of full links can swing for ever
 MAX_ROUNDS = 300
+
+
+class Flows(NamedTuple):
+    own_bps: Vector
+    """Offered to each link, as is the attack's."""
+    attack_bps: Vector
+    attack_arrived_bps: Vector
+    routes_bps: Vector
+    """What each route sends, and what it delivers."""
 
 
 def _offered(
@@ -40,8 +50,7 @@ class Equilibrium:
         self._flood: Flood | None = None
         self._loads = np.zeros((3, len(links)))  # legitimate, UDP flood, bots
 
-    def solve(self, load: Load) -> tuple[Vector, Vector, Vector]:
-        """Return each link's legitimate and attack load, and each route's sent and delivered."""
+    def solve(self, load: Load) -> Flows:
         if load.flood is not self._flood:
             self._aim(load.flood)
         routes, capacity = self._routes, self._law.capacity_bps
@@ -49,6 +58,7 @@ class Equilibrium:
         sent = load.split * np.where(load.split > 0, demand, 0)
         elastic = self._tcp or load.flood.tcp_flows is not None
         own, bots, everything = sent, np.zeros(len(capacity)), np.ones(len(capacity))
+        bot_rates = np.zeros(len(load.flood.rates_bps))
         for number in range(MAX_ROUNDS):
             passed, attack_passed = self._passed(load.up)
             if elastic:
@@ -57,12 +67,14 @@ class Equilibrium:
             legitimate, arrived = _offered(
                 routes.first_hop, routes.links, everything if self._tcp else passed, own
             )
-            udp, _ = _offered(*self._attack, attack_passed, load.flood.rates_bps)
+            udp, udp_arrived = _offered(*self._attack, attack_passed, load.flood.rates_bps)
             step = np.array([legitimate, udp, bots]) - self._loads
             self._loads += step if number < PLAIN_ROUNDS else step / 2
             if (np.abs(step) <= TOLERANCE * capacity).all():
                 break
-        return legitimate, udp + bots, np.array([own, arrived])
+        first_hop, links = self._attack
+        flooded = np.bincount(links[first_hop[1:] - 1], udp_arrived + bot_rates, len(capacity))
+        return Flows(legitimate, udp + bots, flooded.astype(np.float64), np.array([own, arrived]))
 
     def _aim(self, flood: Flood) -> None:
         routes, count = self._routes, len(self._ranked)

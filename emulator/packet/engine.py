@@ -31,7 +31,7 @@ class Carrier(Protocol):
     def run(self, now_s: float, until_s: float) -> None: ...
 
     def take_routes(self) -> NDArray[np.float64] | None:
-        """Return and clear the routes' counts; None where they are the links' own."""
+        """Complete `counts`, and return and clear the routes'; None where they are the links'."""
 
     def histogram(self) -> Histogram:
         """Return the delays counted so far, for the caller to clear."""
@@ -72,7 +72,8 @@ class PacketEngine:
 
     def collect(self) -> NDArray[np.float64]:
         counts = self._carrier.counts
-        self._by_link, self._by_route = counts.copy(), self._carrier.take_routes()
+        self._by_route = self._carrier.take_routes()
+        self._by_link = counts.copy()
         counts.fill(0)
         counts[_QUEUE] = self._by_link[_QUEUE]
         return self._by_link

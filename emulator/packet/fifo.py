@@ -5,12 +5,14 @@ There a packet's departure is known on arrival: d[n] = max(d[n - 1], t) + its se
 arrivals, in an order that the processor cannot predict.
 """
 
+import math
+
 import numpy as np
 
 from emulator.links import Vector
 from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.port import DATAGRAM, Packet, Port, count_delivery, deliver_until, hold
-from emulator.packet.sources import earlier_side, emit
+from emulator.packet.port import Packet, Port, count_delivery, deliver_until, hold
+from emulator.packet.sources import next_datagram
 
 
 def new_departures(links: Table) -> Vector:
@@ -33,17 +35,18 @@ def forget_outage(link: Record, departures: Vector, now_s: float) -> None:
 @inline
 def admit(
     port: Port, departures: Vector, spare: int, packet: Packet, start_s: float
-) -> tuple[bool, float, int]:
-    """Count an arrival. Return whether it finds room, when it would leave, and the spare place."""
+) -> tuple[float, float, int]:
+    """Count an arrival. Return 1 if it finds room or else 0, when it would leave, and `spare`."""
     link = port.link
     oldest = spare + 1 if spare < link.final_departure else link.first_departure
-    admitted = departures[np.uint64(oldest)] <= packet.sent_s
+    since_s = packet.sent_s - departures[np.uint64(oldest)]
+    admitted = 0.5 + math.copysign(0.5, since_s)  # a comparison would be compiled to a branch
     departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
     lane = port.lanes[packet.side]
     lane.sent_packets += 1
     lane.sent_bytes += packet.bytes
-    lane.dropped_bytes += packet.bytes * (1 - admitted)
-    return admitted, done_s, spare + (oldest - spare) * admitted
+    lane.dropped_bytes += packet.bytes * (since_s < 0)
+    return admitted, done_s, spare + (oldest - spare) * (since_s >= 0)
 
 
 @inline
@@ -54,16 +57,12 @@ def run_fifo(
     forget_outage(link, departures, now_s)
     spare, last_s = link.spare_departure, link.last_s
     deliver_until(port, until_s)
-    while True:
-        side = earlier_side(sources)
-        arrival_s = sources[side].next_s
-        if arrival_s >= until_s:
-            break
-        packet = Packet(arrival_s, emit(sources[side], sizes), side, DATAGRAM, 0)
-        start_s = max(last_s, arrival_s)
+    while sources[0].next_s < until_s or sources[1].next_s < until_s:
+        packet = next_datagram(sources, sizes)
+        start_s = max(last_s, packet.sent_s)
         admitted, done_s, spare = admit(port, departures, spare, packet, start_s)
         if done_s <= until_s:
-            count_delivery(port, packet, done_s - arrival_s, admitted)
+            count_delivery(port, packet, done_s - packet.sent_s, admitted)
         elif admitted:
             hold(port, packet, start_s)
         last_s = max(last_s, done_s * admitted)

@@ -192,20 +192,20 @@ def finish(port: Port) -> Packet:
 
 
 @inline
-def count_hop(port: Port, packet: Packet, elapsed_s: float, delivered: bool) -> float:
-    """Adding zeros is cheaper than an unpredictable branch around them."""
+def count_hop(port: Port, packet: Packet, elapsed_s: float, delivered: float) -> float:
+    """`delivered` is 1 or 0: adding zeros is cheaper than an unpredictable branch around them."""
     lane, delay_s = port.lanes[packet.side], elapsed_s + port.link.delay_s
-    lane.delivered_packets += delivered
-    lane.delivered_bytes += packet.bytes * delivered
+    lane.delivered_packets += int(delivered)
+    lane.delivered_bytes += packet.bytes * int(delivered)
     lane.delay_sum_s += delay_s * delivered
     return delay_s
 
 
 @inline
-def count_delivery(port: Port, packet: Packet, elapsed_s: float, delivered: bool) -> None:
+def count_delivery(port: Port, packet: Packet, elapsed_s: float, delivered: float) -> None:
     """Count a hop that is the packet's whole journey."""
     delay_s = count_hop(port, packet, elapsed_s, delivered)
-    count_delay(port.delays, delay_s, (1 - packet.side) * delivered)
+    count_delay(port.delays, delay_s, (1 - packet.side) * int(delivered))
 
 
 @inline
@@ -214,7 +214,7 @@ def deliver_until(port: Port, until_s: float) -> None:
     while port.link.done_s <= until_s:
         done_s = port.link.done_s
         packet = finish(port)
-        count_delivery(port, packet, done_s - packet.sent_s, True)
+        count_delivery(port, packet, done_s - packet.sent_s, 1.0)
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 from emulator.engine import Load
 from emulator.packet.compiled import Record, Table, inline, record
 from emulator.packet.draws import exponential, new_seeds, uniform
+from emulator.packet.port import ATTACK, DATAGRAM, LEGITIMATE, Packet
 from emulator.traffic import Flood, Traffic
 
 SOURCE = record(
@@ -63,12 +64,6 @@ def set_rate(source: Record, now_s: float, rate_bps: float) -> None:
 
 
 @inline
-def earlier_side(sources: Table) -> int:
-    """Which of a link's two sources sends first."""
-    return int(sources[1].next_s < sources[0].next_s)
-
-
-@inline
 def emit(source: Record, sizes: Table) -> int:
     """Return the size of the packet that is due, and schedule the next."""
     size, gaps = int(source.mean_bytes), 1.0
@@ -82,6 +77,15 @@ def emit(source: Record, sizes: Table) -> int:
         gaps, source.drawn_gaps = source.drawn_gaps, exponential(source)
     source.next_s += gaps * source.gap_s
     return size
+
+
+@inline
+def next_datagram(sources: Table, sizes: Table) -> Packet:
+    """Emit the earlier of a link's two packets. A branch beats an index that must be waited for."""
+    own, attack = sources[LEGITIMATE], sources[ATTACK]
+    if attack.next_s < own.next_s:
+        return Packet(attack.next_s, emit(attack, sizes), ATTACK, DATAGRAM, 0)
+    return Packet(own.next_s, emit(own, sizes), LEGITIMATE, DATAGRAM, 0)
 
 
 class Bursts:

@@ -5,23 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine import Counter
 from emulator.links import Vector
 from emulator.packet.compiled import Record, Table, inline, kernel, record
 from emulator.packet.delays import Histogram
 from emulator.packet.fifo import run_fifo
 from emulator.packet.port import (
     ATTACK,
-    DATAGRAM,
     FIFO,
     LEGITIMATE,
-    Packet,
     Port,
     deliver_until,
     offer,
     report,
     set_up,
 )
-from emulator.packet.sources import earlier_side, emit, set_rate
+from emulator.packet.sources import next_datagram, set_rate
 
 LOAD = record(traffic_bps="f8", flood_bps="f8", up="?")
 
@@ -42,13 +41,9 @@ class Network(NamedTuple):
 @inline
 def _run_link(port: Port, sources: Table, sizes: Table, until_s: float) -> None:
     """A departure goes before an arrival at the same instant."""
-    while True:
-        side = earlier_side(sources)
-        arrival_s = sources[side].next_s
-        if arrival_s >= until_s:
-            break
-        packet = Packet(arrival_s, emit(sources[side], sizes), side, DATAGRAM, 0)
-        deliver_until(port, arrival_s)
+    while sources[0].next_s < until_s or sources[1].next_s < until_s:
+        packet = next_datagram(sources, sizes)
+        deliver_until(port, packet.sent_s)
         offer(port, packet)
     deliver_until(port, until_s)
 
@@ -58,6 +53,13 @@ def apply_load(port: Port, sources: Table, load: Record, now_s: float) -> None:
     set_up(port, now_s, load.up)
     set_rate(sources[LEGITIMATE], now_s, load.traffic_bps)
     set_rate(sources[ATTACK], now_s, load.flood_bps)
+
+
+@inline
+def report_alone(port: Port, counts: Vector) -> None:
+    """Report a link that is the whole of its packets' route."""
+    counts[Counter.ATTACK_ARRIVED_BYTES.value] += port.lanes[ATTACK].delivered_bytes
+    report(port, counts)
 
 
 @kernel
@@ -82,4 +84,4 @@ def advance_udp(
             run_fifo(port, departures, sources[index], sizes, now_s, until_s)
         else:
             _run_link(port, sources[index], sizes, until_s)
-        report(port, counts[:, index])
+        report_alone(port, counts[:, index])

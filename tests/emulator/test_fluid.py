@@ -91,8 +91,9 @@ def test_a_ring_of_full_links_settles_at_its_fixed_point():
 
 def test_a_routed_flood_is_thinned_before_it_meets_the_traffic():
     flood = Flood(np.array([9.0]), routes=((0, 1),))
-    _, routes = carry([Link("", 2.0), Link("", 1.0)], [[[1]]], UDP, quiet([1], 1, 2, flood))
+    links, routes = carry([Link("", 2.0), Link("", 1.0)], [[[1]]], UDP, quiet([1], 1, 2, flood))
     assert routes[RouteCounter.DELIVERED_BYTES] == pytest.approx([1 / 3])
+    assert links[Counter.ATTACK_ARRIVED_BYTES] == pytest.approx([0, 2 / 3])
 
 
 def test_tcp_stops_when_its_acknowledgements_have_no_way_back():

@@ -36,7 +36,7 @@ MAX_CORES = 8
 FIRST_PLAN_PACKETS = 100_000  # then after four times as many each time, up to
 PLAN_PACKETS = 25_000_000
 START_WORK = 1.0  # what a packet's two ends add to its hops
-_MOVED = Counter.MOVED_FLOWS.value
+_MOVED, _ARRIVED = Counter.MOVED_FLOWS.value, Counter.ATTACK_ARRIVED_BYTES.value
 
 
 def _new_net(
@@ -57,7 +57,7 @@ def _new_net(
         sources=aligned(MESH_SOURCE, 0),
         sizes=size_table(traffic),
         sent_bytes=np.zeros(0),
-        arrivals=np.zeros(len(paths.arrivals), ARRIVALS),
+        arrivals=np.zeros(0, ARRIVALS),
         counts=np.zeros((len(Counter), len(links))),
         handled=np.zeros((2, len(table)), np.int64),
         mail=aligned(EVENT, 2, cores, cores, 1),
@@ -126,8 +126,10 @@ class Mesh:
     def take_routes(self) -> NDArray[np.float64]:
         net, counts = self._crew.net, np.empty((len(RouteCounter), len(self._routes)))
         counts[RouteCounter.SENT_BYTES] = net.sent_bytes[: len(self._routes)]
-        arrivals = net.arrivals.view(np.float64).reshape(len(self._routes), -1)
+        arrivals = net.arrivals.view(np.float64).reshape(len(net.arrivals), -1)
         counts[RouteCounter.DELIVERED_BYTES :] = arrivals.take(self._paths.arrivals, axis=0).T
+        flooded = net.arrivals["bytes"][len(self._routes) :]
+        self.counts[_ARRIVED] += np.bincount(self._paths.flood_ends, flooded)
         net.sent_bytes.fill(0)
         arrivals.fill(0)
         return counts
@@ -164,7 +166,10 @@ class Mesh:
         more = (0, count - old)
         self._rates_bps, self._sending = np.pad(self._rates_bps, more), np.pad(self._sending, more)
         sent_bytes = np.pad(net.sent_bytes, more)
-        self._crew.net = net._replace(hops=paths.hops, sources=sources, sent_bytes=sent_bytes)
+        arrivals = aligned(ARRIVALS, len(self._routes) + len(paths.flood_ends), start=net.arrivals)
+        self._crew.net = net._replace(
+            hops=paths.hops, sources=sources, sent_bytes=sent_bytes, arrivals=arrivals
+        )
         if self._nodes is not None and not paths.keeps_to(self._nodes, old):
             self._nodes, self._crew.plan = None, Division.whole(len(net.links))
 

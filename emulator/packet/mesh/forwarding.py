@@ -11,6 +11,7 @@ from emulator.packet.fifo import admit, forget_outage
 from emulator.packet.mesh.calendar import schedule
 from emulator.packet.mesh.state import DATAGRAM, DEPARTURE, UNHINDERED, Net, free_event, take_event
 from emulator.packet.port import (
+    ATTACK,
     FIFO,
     LEGITIMATE,
     Packet,
@@ -45,12 +46,13 @@ def wake(here: Here, kind: int, place: int, flow: int, time_s: float) -> None:
 @inline
 def count_arrival(here: Here, event: Record) -> None:
     """Count a packet that has crossed the last link of its route."""
+    bots = event.side == ATTACK and event.kind != DATAGRAM
+    arrivals = here.net.arrivals[np.uint32(~here.net.hops[event.place].link + bots)]
+    delay_s = event.time_s - event.first_sent_s
+    arrivals.bytes += event.bytes
+    arrivals.packets += 1
+    arrivals.delay_sum_s += delay_s
     if event.side == LEGITIMATE:
-        arrivals = here.net.arrivals[np.uint32(~here.net.hops[event.place].link)]
-        delay_s = event.time_s - event.first_sent_s
-        arrivals.bytes += event.bytes
-        arrivals.packets += 1
-        arrivals.delay_sum_s += delay_s
         count_delay(here.delays, delay_s, 1)
 
 
@@ -78,7 +80,7 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
 def _finish(here: Here, port: Port) -> None:
     done_s = port.link.done_s
     packet = finish(port)
-    count_hop(port, packet, done_s - packet.sent_s, True)
+    count_hop(port, packet, done_s - packet.sent_s, 1.0)
     _pass_on(here, port.link, packet.segment, done_s)
 
 
@@ -108,7 +110,7 @@ def forward(here: Here, index: int) -> None:
         if done_s > here.part.until_s:  # by when the link may have failed
             hold(port, packet, start_s)
             return
-        count_hop(port, packet, done_s - event.time_s, True)
+        count_hop(port, packet, done_s - event.time_s, 1.0)
     elif link.discipline == UNHINDERED:
         done_s = event.time_s + event.bytes * link.byte_s
     else:

@@ -33,7 +33,7 @@ class Paths:
         self._routes = routes
         self._known: dict[Route, int] = {}
         self.hops = np.zeros(0, HOP)
-        self.starts = self.lengths = self.first_links = np.zeros(0, np.int64)
+        self.starts = self.lengths = self.first_links = self.flood_ends = np.zeros(0, np.int64)
         # Routes that end on one link count side by side, in cache lines that one core writes.
         last_links = routes.links[routes.first_hop[1:] - 1]
         self.arrivals = last_links.argsort(kind="stable").argsort()
@@ -45,7 +45,10 @@ class Paths:
         new = [route for route in routes if route not in self._known]
         if new:
             self._known.update({route: len(self.starts) + at for at, route in enumerate(new)})
-            self._append(*flattened(new), -1)
+            # A flood's UDP and its TCP are counted apart, since different cores may count them.
+            first = len(self._routes) + len(self.flood_ends)
+            self._append(*flattened(new), ~(first + 2 * np.arange(len(new))))
+            self.flood_ends = np.append(self.flood_ends, np.repeat([route[-1] for route in new], 2))
         return np.array([self._known[route] for route in routes], np.int64)
 
     def nodes(self) -> Indices:
@@ -74,7 +77,7 @@ class Paths:
         onward = (links[:-1] >= 0) & (links[1:] >= 0)
         return bool((nodes[1, links[:-1][onward]] == nodes[0, links[1:][onward]]).all())
 
-    def _append(self, first_hop: Indices, links: Indices, ends: Indices | int) -> None:
+    def _append(self, first_hop: Indices, links: Indices, ends: Indices) -> None:
         lengths = np.diff(first_hop)
         starts = 2 * (first_hop[:-1] + np.arange(len(lengths)))
         steps = np.arange(len(links)) - first_hop[:-1].repeat(lengths)

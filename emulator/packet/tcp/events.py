@@ -24,15 +24,14 @@ from emulator.packet.port import (
     count_delivery,
     finish,
     offer,
-    report,
     waiting_slot,
 )
-from emulator.packet.sources import earlier_side, emit, set_rate
+from emulator.packet.sources import next_datagram, set_rate
 from emulator.packet.tcp.scoreboard import first_unacknowledged, mark_acknowledged
 from emulator.packet.tcp.sender import may_send, next_segment, on_ack, on_timeout, stop_sending
 from emulator.packet.tcp.state import ACK_BYTES, NONE, Tcp, release
 from emulator.packet.tcp.timers import ROOT, set_alarm, wake_by
-from emulator.packet.udp import apply_load
+from emulator.packet.udp import apply_load, report_alone
 
 PREFETCH_PLACES = 4
 
@@ -93,7 +92,7 @@ def _depart(tcp: Tcp, port: Port, path: Record, now_s: float) -> None:
         else:
             tcp.segments[path.last_ack].next_ack = packet.segment
         path.last_ack = packet.segment
-    count_delivery(port, packet, now_s - first_sent_s, True)
+    count_delivery(port, packet, now_s - first_sent_s, 1.0)
 
 
 @inline
@@ -161,9 +160,9 @@ def _run_link(tcp: Tcp, port: Port, senders: Senders, index: int, until_s: float
     path, sources, writers = tcp.paths[index], senders.sources, senders.writers
     timer = tcp.timers[path.tree + ROOT]
     while tcp.shared.free != NONE:
-        side, writer = earlier_side(sources), earlier_side(writers)
-        rare_s = min(timer.alarm_s, writers[writer].next_s, until_s)
-        event_s = min(sources[side].next_s, path.ack_s, rare_s)
+        datagram_s = min(sources[0].next_s, sources[1].next_s)
+        rare_s = min(timer.alarm_s, writers[0].next_s, writers[1].next_s, until_s)
+        event_s = min(datagram_s, path.ack_s, rare_s)
         if port.link.done_s <= event_s:
             path.now_s = port.link.done_s
             _depart(tcp, port, path, path.now_s)
@@ -171,14 +170,15 @@ def _run_link(tcp: Tcp, port: Port, senders: Senders, index: int, until_s: float
         path.now_s = now_s = max(event_s, path.now_s)  # another link may set an alarm in our past
         if event_s == until_s:
             return True
-        if event_s == sources[side].next_s:
-            offer(port, Packet(now_s, emit(sources[side], senders.sizes), side, DATAGRAM, 0))
+        if event_s == datagram_s:
+            offer(port, next_datagram(sources, senders.sizes))
             continue
         if event_s == path.ack_s:
             flow_index = _acknowledge(tcp, port, index, now_s)
         elif event_s == timer.alarm_s:
             flow_index = _ring_alarm(tcp, timer.flow, now_s)
         else:
+            writer = int(writers[1].next_s < writers[0].next_s)
             writers[writer].next_s += writers[writer].gap_s
             flow_index = _write(tcp, senders.groups[writer], senders.members)
         if flow_index != NONE:
@@ -224,7 +224,7 @@ def advance_tcp(
             if not _run_link(tcp, port, senders, index, end_s):
                 return False
             if end_s == until_s:
-                report(port, counts[:, index])
+                report_alone(port, counts[:, index])
                 counts[Counter.REORDERED_PACKETS.value, index] += path.reordered
                 path.reordered = 0
         if end_s == until_s:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.links import Vector
+from emulator.packet.compiled import kernel
 from emulator.routes import Indices, Routes
 from emulator.traffic import Traffic
 
@@ -13,13 +14,26 @@ BUCKETS = 256  # in each pair's resilient group
 _NOTHING = np.empty(0, np.int64)
 
 
+@kernel
+def _round(shares: Vector, flows: int, present: Indices, quotas: Indices) -> None:
+    """Leave in `shares` each route's claim to one more flow, and grant the best claims."""
+    for route in range(len(shares)):
+        quotas[route] = quota = int(shares[route])
+        flows -= quota
+        shares[route] -= quota
+        shares[route] += STICKINESS * (present[route] > quota and shares[route] > 0)
+    for _ in range(flows):
+        best = 0
+        for route in range(len(shares)):
+            if shares[route] > shares[best]:
+                best = route
+        quotas[best], shares[best] = quotas[best] + 1, -1
+
+
 def apportion(split: Vector, flows: int, present: Indices) -> Indices:
     """Round each route's share of one pair's flows up or down, by largest remainder."""
-    shares = split * (flows / split.sum())
-    quotas = shares.astype(np.int64)
-    remainders = shares - quotas
-    claims = remainders + STICKINESS * ((present > quotas) & (remainders > 0))
-    quotas[(-claims).argsort(kind="stable")[: flows - quotas.sum()]] += 1
+    quotas = np.empty(len(split), np.int64)
+    _round(split * (flows / np.add.reduce(split)), flows, present, quotas)
     return quotas
 
 

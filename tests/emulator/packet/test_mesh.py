@@ -187,7 +187,8 @@ def test_flows_stay_on_their_routes_until_the_split_moves_them_and_then_overtake
 def test_slow_bots_cross_every_hop_and_keep_their_connections_where_their_route_stays():
     bench = chain(0.01, 0.01, 0.01)
     bench.run(2, routes=((0, 1), (1, 2)), bots=(20, 30), bot_rate_bps=MBPS)
-    rates = bench.rates(2)[Counter.ATTACK_DELIVERED_BYTES]
+    rates, arrived = bench.rates(2)[[Counter.ATTACK_DELIVERED_BYTES, Counter.ATTACK_ARRIVED_BYTES]]
+    assert arrived == pytest.approx([0, 20 * MBPS, 30 * MBPS, 0, 0, 0], rel=0.01)
     data = np.array([20, 50, 30]) * MBPS
     assert rates == pytest.approx([*data, *data * ACK_BYTES / 1500], rel=0.01)
     bench.run(1, routes=((2,), (0, 1)), bots=(5, 20))

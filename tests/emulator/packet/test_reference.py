@@ -67,6 +67,8 @@ def expected_counts(packets, edges_s, delay_s):
             elapsed_s = packet.fate_s - packet.arrival_s
             counts[settled, Counter[f"{prefix}DELIVERED_PACKETS"]] += 1
             counts[settled, Counter[f"{prefix}DELAY_SUM_S"]] += elapsed_s + delay_s
+            ends = packet.attack and len(packet.route) == 1
+            counts[settled, Counter.ATTACK_ARRIVED_BYTES] += packet.size * ends
         held = slice(arrived, settled)
         counts[held, Counter.QUEUE_PACKETS] += 1
     counts[:, Counter.QUEUE_PACKETS] = np.maximum(counts[:, Counter.QUEUE_PACKETS] - 1, 0)
