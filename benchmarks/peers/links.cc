@@ -1,25 +1,15 @@
 // Flooded bottleneck links in ns-3, counted as Floodway counts them. Prints one JSON object.
 //
-// Each link joins its own two nodes. Every data packet is 1500 bytes on the wire.
+// Each link joins its own two nodes.
 
-#include "ns3/applications-module.h"
-#include "ns3/core-module.h"
-#include "ns3/internet-module.h"
-#include "ns3/network-module.h"
-#include "ns3/point-to-point-module.h"
-#include "ns3/traffic-control-module.h"
+#include "common.h"
 
-#include <cstdio>
-#include <ctime>
 #include <deque>
 #include <unordered_map>
-
-using namespace ns3;
 
 namespace
 {
 
-constexpr int WIRE = 1500, PPP = 2, IP = 20, UDP = 8, TCP = 32;
 constexpr uint16_t LEGITIMATE_PORT = 5000, ATTACK_PORT = 5001;
 // The flood starts late, so that it does not drop handshakes, which Floodway does not model.
 constexpr double FLOOD_START_S = 1;
@@ -105,49 +95,18 @@ class Meter
     std::unordered_map<uint16_t, uint32_t> m_highest;
 };
 
-void SendPoisson(Ptr<Socket> socket, Ptr<ExponentialRandomVariable> gap)
-{
-    socket->Send(Create<Packet>(WIRE - PPP - IP - UDP));
-    Simulator::Schedule(Seconds(gap->GetValue()), &SendPoisson, socket, gap);
-}
-
 void AddUdp(NodeContainer nodes, InetSocketAddress target, double rate_bps, double start_s)
 {
     if (rate_bps == 0)
         return;
     PacketSinkHelper("ns3::UdpSocketFactory", target).Install(nodes.Get(1));
-    auto socket = Socket::CreateSocket(nodes.Get(0), UdpSocketFactory::GetTypeId());
-    socket->Connect(target);
-    auto gap = CreateObject<ExponentialRandomVariable>();
-    gap->SetAttribute("Mean", DoubleValue(WIRE * 8 / rate_bps));
-    Simulator::Schedule(Seconds(start_s), &SendPoisson, socket, gap);
+    AddPoisson(nodes.Get(0), target, rate_bps, start_s);
 }
 
 void AddTcp(NodeContainer nodes, InetSocketAddress target, int flows)
 {
     PacketSinkHelper("ns3::TcpSocketFactory", target).Install(nodes.Get(1));
-    BulkSendHelper sender("ns3::TcpSocketFactory", target);
-    sender.SetAttribute("SendSize", UintegerValue(16 * (WIRE - PPP - IP - TCP)));
-    auto start = CreateObject<UniformRandomVariable>();
-    for (int flow = 0; flow < flows; flow++)
-        sender.Install(nodes.Get(0)).Start(Seconds(start->GetValue(0, 0.1)));
-}
-
-void ConfigureTcp()
-{
-    bool cubic = options.congestion == "cubic";
-    double pipe_bytes = options.capacity_bps * 2 * options.delay_s / 8 + options.buffer * WIRE;
-    UintegerValue window(4 * pipe_bytes + 65536);
-    Config::SetDefault("ns3::TcpL4Protocol::SocketType",
-                       StringValue(cubic ? "ns3::TcpCubic" : "ns3::TcpNewReno"));
-    Config::SetDefault("ns3::TcpCubic::HyStart", BooleanValue(false));
-    Config::SetDefault("ns3::TcpSocket::SegmentSize", UintegerValue(WIRE - PPP - IP - TCP));
-    Config::SetDefault("ns3::TcpSocket::SndBufSize", window);
-    Config::SetDefault("ns3::TcpSocket::RcvBufSize", window);
-    Config::SetDefault("ns3::TcpSocket::DelAckCount", UintegerValue(1));
-    Config::SetDefault("ns3::TcpSocket::DataRetries", UintegerValue(1000));
-    Config::SetDefault("ns3::TcpSocket::ConnTimeout", TimeValue(Seconds(1)));
-    Config::SetDefault("ns3::TcpSocketBase::MinRto", TimeValue(MilliSeconds(200)));
+    AddBulkFlows(nodes.Get(0), target, flows);
 }
 
 void AddRed(Ptr<NetDevice> device)
@@ -168,11 +127,7 @@ void AddLink(Meter& meter, Ipv4AddressHelper& addresses)
 {
     NodeContainer nodes(2);
     bool red = options.queue == "red";
-    PointToPointHelper wire;
-    wire.SetDeviceAttribute("DataRate", DataRateValue(DataRate(options.capacity_bps)));
-    wire.SetChannelAttribute("Delay", TimeValue(Seconds(options.delay_s)));
-    QueueSizeValue size(QueueSize(PACKETS, red ? 1 : options.buffer));
-    wire.SetQueue("ns3::DropTailQueue", "MaxSize", size);
+    PointToPointHelper wire = Wire(options.capacity_bps, options.delay_s, red ? 1 : options.buffer);
     if (!red)
         wire.DisableFlowControl(); // and so no queue discipline in front of the device
     NetDeviceContainer devices = wire.Install(nodes);
@@ -210,15 +165,13 @@ int main(int argc, char** argv)
     line.AddValue("duration_s", "with the warm-up", options.duration_s);
     line.Parse(argc, argv);
 
-    ConfigureTcp();
+    ConfigureTcp(options.congestion,
+                 options.capacity_bps * 2 * options.delay_s / 8 + options.buffer * WIRE);
     std::deque<Meter> meters(options.links);
     Ipv4AddressHelper addresses("10.0.0.0", "255.255.255.0");
     for (Meter& meter : meters)
         AddLink(meter, addresses);
-    Simulator::Stop(Seconds(options.duration_s));
-    std::clock_t start = std::clock();
-    Simulator::Run();
-    double cpu_s = double(std::clock() - start) / CLOCKS_PER_SEC;
+    double cpu_s = Run(options.duration_s);
 
     const Tally& own = tallies[0];
     double packet_bps = WIRE * 8 / (options.duration_s - options.warm_up_s) / options.links;

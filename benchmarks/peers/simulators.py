@@ -50,8 +50,8 @@ class Outcome:
     packets_per_s: float
 
 
-def build_ns3(folder: Path) -> Path:
-    program, source = folder / "links", Path(__file__).with_name("links.cc")
+def build_ns3(folder: Path, name: str = "links") -> Path:
+    program, source = folder / name, Path(__file__).with_name(f"{name}.cc")
     libraries = [f"-lns3-{module}" for module in NS3_MODULES.split()]
     try:
         subprocess.run(["g++", "-O2", "-std=c++17", source, "-o", program, *libraries], check=True)
