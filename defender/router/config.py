@@ -104,7 +104,8 @@ class LinkSettings(Table):
     def tc_places(self) -> tuple[tuple[str, str], tuple[str, str]]:
         """The interface and the handle that count the link's own traffic, and its total."""
         assert self.tc is not None
-        return (self.interface, self.tc.own), (self.tc.port or self.interface, self.tc.total)
+        own_at, total_at = self.tc.mirror or self.interface, self.tc.port or self.interface
+        return (own_at, self.tc.own), (total_at, self.tc.total)
 
 
 class MetricsSettings(Table):

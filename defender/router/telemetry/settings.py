@@ -45,12 +45,14 @@ Query = Annotated[str, AfterValidator(promql.checked)]
 class TcSettings(Table):
     """`own` counts the legitimate traffic, and `total` everything on the link.
 
-    `total` is on `port` if the link's interface is stacked on one, as a VLAN is.
+    `total` is on `port` if the link's interface is stacked on one, as a VLAN is. `own` is on
+    `mirror` if that interface gets a copy of the legitimate traffic on its way to the queue.
     """
 
     own: Handle
     total: Handle = "root"
     port: InterfaceName | None = None
+    mirror: InterfaceName | None = None
 
 
 class Queries(Table):

@@ -53,8 +53,8 @@ def link_bytes(
     """Return the legitimate bytes sent and delivered, and the other bytes offered.
 
     `own_at_most` covers a little more time than `total`, so what is left is surely other traffic.
-    On a stacked interface the legitimate traffic goes on into the port's queue, where it is taken
-    to lose the same share as everything else.
+    Counted on another interface, the legitimate traffic goes on into the port's queue, where it is
+    taken to lose the same share as everything else.
     """
     if not stacked:
         return own.offered, own.carried, max(total.offered - own_at_most.offered, 0)

@@ -20,7 +20,14 @@ from defender.router.kernel import routes
 from defender.router.testbed import bgp
 from defender.router.testbed.frr import Frr
 from defender.router.testbed.namespace import Namespace
-from defender.router.testbed.plan import BUFFER_PACKETS, CAPACITY_BPS, LINKS, PACKET_BYTES, PLANS
+from defender.router.testbed.plan import (
+    BUFFER_PACKETS,
+    CAPACITY_BPS,
+    LINKS,
+    PACKET_BYTES,
+    PLANS,
+    Plan,
+)
 
 Steering = Literal["route", "group", "frr", "bgp"]
 """The agent steers a static route, a resilient group, FRR's route, or FRR itself through BGP."""
@@ -35,6 +42,19 @@ _LONGEST_CONVERGENCE_S = 60.0
 
 def _mac(subnet: int) -> str:
     return f"02:00:00:00:00:{subnet + 1:02x}"
+
+
+def agent_links(plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "interface": f"own{link}",
+            "gateway": plan.gateway(link),
+            "capacity": rate_text(CAPACITY_BPS),
+            "tc": {"own": "root", "port": f"port{link}"},
+        }
+        for link, name in enumerate(LINKS)
+    ]
 
 
 class Testbed:
@@ -91,17 +111,11 @@ class Testbed:
         return sorted(dict(zip(gateways, ports, strict=True)).values())
 
     def agent_config(self) -> dict[str, Any]:
-        links = [
-            {
-                "name": name,
-                "interface": f"own{link}",
-                "gateway": self.plan.gateway(link),
-                "capacity": rate_text(CAPACITY_BPS),
-                "tc": {"own": "root", "port": f"port{link}"},
-            }
-            for link, name in enumerate(LINKS)
-        ]
-        config = {"version": 1, "sample_interval": "250ms", "links": links}
+        config: dict[str, Any] = {
+            "version": 1,
+            "sample_interval": "250ms",
+            "links": agent_links(self.plan),
+        }
         if self._steering == "group":
             return config | {"route": {"group": GROUP}}
         if self._steering == "bgp":

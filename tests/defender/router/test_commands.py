@@ -6,9 +6,12 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from defender.router.check import _metrics, diagnose
+from defender.router.config import load_config
+from defender.router.telemetry.tc import TcSource
 from defender.router.testbed.agent import AGENT_COMMAND
 from tests.defender.router.support import AgentProcess, config_data, make_config
 from tests.support import ROOT, require
@@ -113,7 +116,7 @@ def test_the_command_loads_lightly():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
-def test_the_unit_is_valid_and_asks_for_net_admin_only(tmp_path):
+def test_the_units_are_valid_and_the_agent_asks_for_net_admin_only(tmp_path):
     require(shutil.which("systemd-analyze"), "needs systemd-analyze")
     text = (ROOT / "examples/router/floodway-agent.service").read_text()
     unit = configparser.ConfigParser()
@@ -122,6 +125,37 @@ def test_the_unit_is_valid_and_asks_for_net_admin_only(tmp_path):
     assert service["AmbientCapabilities"] == service["CapabilityBoundingSet"] == "CAP_NET_ADMIN"
     path = tmp_path / "floodway-agent.service"
     path.write_text(text.replace("/opt/floodway/bin/floodway-agent", sys.executable))
-    done = subprocess.run(["systemd-analyze", "verify", path], capture_output=True, text=True)
+    setup = shutil.copy(ROOT / "examples/router/floodway-setup.service", tmp_path)
+    assert "floodway-setup.service" in unit["Unit"]["After"]
+    done = subprocess.run(
+        ["systemd-analyze", "verify", path, setup], capture_output=True, text=True
+    )
     assert done.returncode == 0
-    assert path.name not in done.stderr
+    assert "floodway" not in done.stderr
+
+
+def test_the_example_set_up_counts_each_kind_of_traffic_and_can_be_run_again(router):
+    def set_up():
+        assert router.namespace.start(["sh", ROOT / "examples/router/setup.sh"]).wait() == 0
+
+    config = load_config(ROOT / "examples/router/agent.toml")
+    router.namespace.sysctl("ipv6/conf/all/disable_ipv6", 1)
+    for link in config.links:
+        router.ip(
+            f"address add {link.gateway}0/24 dev {link.interface}",
+            f"neighbour add {link.gateway} lladdr 2:0:0:0:0:9 dev {link.interface}",
+        )
+    set_up()
+    assert router.weights() == [0, 1, 1]
+    router.ip(f"route replace {router.prefix} via 192.0.2.1")
+    set_up()
+    assert router.weights() == [0, 1, 0]
+
+    seconds = iter(np.repeat(range(2), 3))
+    source, up = TcSource(config, lambda: next(seconds)), np.ones(2, dtype=bool)
+    router.call(source.read, up)
+    with router.call(socket.socket, socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        for address in ["203.0.113.9"] * 5 + ["192.0.2.1"] * 2:
+            sender.sendto(bytes(1000 - 42), (address, 9))
+    rates = router.call(source.read, up)
+    assert (rates.delivered_bps.tolist(), rates.other_bps.tolist()) == ([40e3, 0], [16e3, 0])

@@ -18,7 +18,7 @@ def with_link(**changes):
     return {"links": [{k: v for k, v in (first | changes).items() if v is not None}, *rest]}
 
 
-@pytest.mark.parametrize("name", ["agent.toml", "agent-prometheus.toml"])
+@pytest.mark.parametrize("name", ["agent.toml", "agent-prometheus.toml", "agent-bgp.toml"])
 def test_the_examples_load(name):
     assert load_config(EXAMPLES / name).network.names == ("north", "south")
 

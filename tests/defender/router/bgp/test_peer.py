@@ -11,7 +11,7 @@ from defender.router import check
 from defender.router.bgp.peer import Peer
 from defender.router.config import Config
 from tests.defender.router.support import AgentProcess
-from tests.support import wait_for
+from tests.support import ROOT, wait_for
 
 OWN = [1, 1, 1]
 SECOND, THIRD, UNKNOWN = "198.18.1.0/24", "198.18.2.0/24", "198.18.3.0/24"
@@ -109,3 +109,15 @@ def test_check_sees_the_paths_and_a_session_without_add_path(testbed, tmp_path):
     configure(testbed.frr, "address-family ipv4", f"neighbor {agent} disable-addpath-rx")
     ((verdict, text),) = findings()
     assert (verdict, "lacks add-path" in text) == ("FAIL", True)
+
+
+@with_frr
+def test_the_examples_lines_for_frr_let_the_agent_steer(testbed, tmp_path):
+    agent, text = testbed.plan.host(0, 2), (ROOT / "examples/router/frr.conf").read_text()
+    text = text.replace("10.0.0.2", agent).replace("203.0.113.0/24", str(testbed.plan.served))
+    configure(testbed.frr, f"no neighbor {agent}")
+    testbed.frr.vtysh("configure", *text.splitlines()[1:])
+    with connect(testbed, tmp_path) as peer:
+        until(peer, lambda: peer.up.all())
+        peer.set_weights([0, 1, 3])
+        until(peer, lambda: testbed.weights() == [0, 25, 75])
