@@ -5,6 +5,7 @@ from the start of the load, learning included. Exits with 1 if a target is misse
 """
 
 import argparse
+import logging
 import sys
 import time
 from contextlib import ExitStack
@@ -138,7 +139,9 @@ class Load:
         return Flood(LOAD_BPS * (np.arange(len(LINKS)) == target) * (sight.time_s >= CALM_S))
 
 
-def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 5) -> float:
+def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 30) -> float:
+    """The emulator hashes flows at random, so it takes many seeds to even that out."""
+
     def router(network: Network, rng: np.random.Generator) -> EmulatedRouter:
         return EmulatedRouter(setup, kind or "ecmp", rng)
 
@@ -155,6 +158,7 @@ def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 
             "flows": FLOWS,
             "rate": rate_text(DEMAND_BPS),
             "congestion": "cubic",
+            "placement": "resilient" if setup.steering == "group" else "hash-threshold",
         },
     }
     runs = (
@@ -182,6 +186,7 @@ def main() -> None:
         + "|---" * 7
         + "|"
     )
+    logging.disable(logging.WARNING)
     met = True
     for name in options.cases:
         setup, figures = CASES[name].setup(options.steer), []
