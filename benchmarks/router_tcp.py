@@ -85,6 +85,11 @@ def measured_bps(setup: Setup, kind: str | None, length_s: float) -> float:
         return Count.of(traffic).share_since(start) * DEMAND_BPS
 
 
+def _black_holes(setup: Setup) -> Mask:
+    """The emulator makes one with a flood that goes first, and that the agent is not shown."""
+    return (np.arange(len(LINKS)) == len(LINKS) - 1) & setup.black_hole
+
+
 class EmulatedRouter:
     """The agent's own control loop as an emulator's defender: it is that loop's router too."""
 
@@ -102,7 +107,7 @@ class EmulatedRouter:
         self.flows_moved = traffic_moved if resilient else weights.rehashed
         self.with_standby = weights.with_standby
         self.initial_split = weights.as_shares(self.weights)
-        self._unseen_loss = (np.arange(len(LINKS)) == len(LINKS) - 1) & setup.black_hole
+        self._unseen = _black_holes(setup)
         agent = Agent(config.defender.build(config.network, rng), config.network)
         self._controller = Controller(config, agent, self, self, self._set_weights, 0.0)
 
@@ -116,8 +121,8 @@ class EmulatedRouter:
         return Rates(
             interval_s=seen.interval_s,
             sent_bps=seen.sent_bps,
-            delivered_bps=np.where(self._unseen_loss, seen.sent_bps, seen.delivered_bps),
-            other_bps=seen.other_bps,
+            delivered_bps=np.where(self._unseen, seen.sent_bps, seen.delivered_bps),
+            other_bps=seen.other_bps * ~self._unseen,
             packet_bytes=seen.packet_bytes,
         )
 
@@ -131,16 +136,21 @@ class EmulatedRouter:
 class Load:
     """The testbed's load as an emulator's attacker."""
 
-    def __init__(self, follow_s: float | None) -> None:
-        self.reaction_s, self._follows = follow_s or 0.0, follow_s is not None
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self.reaction_s = setup, setup.follow_s or 0.0
 
     def respond(self, sight: Any) -> Flood:
-        target = sight.traffic_bps.argmax() if self._follows else 0
-        return Flood(LOAD_BPS * (np.arange(len(LINKS)) == target) * (sight.time_s >= CALM_S))
+        target = 0 if self._setup.follow_s is None else sight.traffic_bps.argmax()
+        flooded = (np.arange(len(LINKS)) == target) | _black_holes(self._setup)
+        return Flood(LOAD_BPS * flooded * (sight.time_s >= CALM_S))
 
 
 def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 30) -> float:
-    """The emulator hashes flows at random, so it takes many seeds to even that out."""
+    """The testbed's flows cover the hash evenly, and the emulator's at random.
+
+    So a split that never changes is placed evenly, and one that does is averaged over many seeds.
+    """
+    hashing = "resilient" if setup.steering == "group" else "hash-threshold"
 
     def router(network: Network, rng: np.random.Generator) -> EmulatedRouter:
         return EmulatedRouter(setup, kind or "ecmp", rng)
@@ -148,7 +158,7 @@ def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 
     link = {"capacity": rate_text(CAPACITY_BPS), "delay": duration_text(ROUND_TRIP_S / 2)}
     links = [link | {"name": name, "buffer": BUFFER_PACKETS} for name in LINKS]
     if setup.black_hole:
-        links[-1] |= {"capacity": "1bit/s", "buffer": 1}
+        links[-1]["queue"] = "flood-first"
     scenario = {
         "duration": duration_text(CALM_S + length_s),
         "sample_interval": read_toml(EXAMPLE)["sample_interval"],
@@ -158,16 +168,16 @@ def predicted_bps(setup: Setup, kind: str | None, length_s: float, seeds: int = 
             "flows": FLOWS,
             "rate": rate_text(DEMAND_BPS),
             "congestion": "cubic",
-            "placement": "resilient" if setup.steering == "group" else "hash-threshold",
+            "placement": hashing if kind else "even",
         },
     }
     runs = (
         scenarios.run(
             scenario | {"seed": seed},
             defender=router if kind else "ecmp",
-            attacker=lambda target, rng: Load(setup.follow_s),
+            attacker=lambda target, rng: Load(setup),
         ).samples
-        for seed in range(seeds)
+        for seed in range(seeds if kind else 3)
     )
     return mean(run["goodput_bps"][run["time_s"] > CALM_S].mean() for run in runs)
 

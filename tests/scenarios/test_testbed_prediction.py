@@ -3,11 +3,13 @@
 import json
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from statistics import mean
 
 import pytest
 
 import scenarios
+from benchmarks import router_tcp
 from defender.config.units import rate_text
 from defender.router.testbed.agent import AGENT_COMMAND
 from defender.router.testbed.demand import DEMAND_BPS
@@ -68,3 +70,18 @@ def test_the_emulator_predicts_the_testbed_within_5_percent(tmp_path):
     assert predicted == pytest.approx(measured, rel=0.05)
     assert equal_bps < 0.85 * DEMAND_BPS
     assert min(steered_bps) >= 0.95 * DEMAND_BPS
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("name", ["steady", "black-hole"])
+def test_on_real_tcp_the_agent_gains_what_it_should_and_the_emulator_predicts_it(name):
+    """A short form of benchmarks/router_tcp.py."""
+    require_namespaces()
+    case, kinds = router_tcp.CASES[name], (None, "adaptive")
+    setup = case.setup("route")
+    with ThreadPoolExecutor() as pool:
+        equal, steered = pool.map(lambda kind: router_tcp.measured_bps(setup, kind, 30), kinds)
+    predicted = [router_tcp.predicted_bps(setup, kind, 30, seeds=20) for kind in kinds]
+    print("measured", equal, steered, "predicted", *predicted)
+    assert steered / equal - 1 >= case.least_gain
+    assert predicted == pytest.approx([equal, steered], rel=router_tcp.PREDICTION_TOLERANCE)

@@ -9,9 +9,9 @@ from defender.router.kernel import rtnetlink
 from defender.router.kernel.rtnetlink import FAMILIES, KernelError, Request
 
 _NEIGHBOUR = struct.Struct("B3xiHBB")
-_DESTINATION = 1
-_INCOMPLETE, _STALE, _FAILED = 0x1, 0x4, 0x20
-_USE = 0x1
+_DESTINATION, _MORE_FLAGS = 1, 15
+_INCOMPLETE, _STALE, _FAILED, _PERMANENT = 0x1, 0x4, 0x20, 0x80
+_USE, _LEARNED_ELSEWHERE = 0x1, 0x10
 
 
 class Neighbour(Enum):
@@ -46,10 +46,12 @@ def read(index: int, gateway: str) -> Neighbour:
 def ask(index: int, gateway: str) -> None:
     """Have the kernel look for the gateway, as a packet for it would.
 
-    This unpins a permanent entry, so `read` first.
+    That would undo what an operator has set on the entry, so such an entry is left alone.
     """
-    request = _request(index, gateway, _USE)
-    for exists in (True, False):
-        with suppress(KernelError):
-            rtnetlink.write(Request.NEW_NEIGHBOUR, request, exists=exists)
+    if message := rtnetlink.get(Request.GET_NEIGHBOUR, _request(index, gateway)):
+        _, _, state, flags, _ = _NEIGHBOUR.unpack_from(message)
+        managed = rtnetlink.number(rtnetlink.unpack(message[_NEIGHBOUR.size :]), _MORE_FLAGS)
+        if state & _PERMANENT or flags & _LEARNED_ELSEWHERE or managed:
             return
+    with suppress(KernelError):
+        rtnetlink.write(Request.NEW_NEIGHBOUR, _request(index, gateway, _USE), exists=bool(message))

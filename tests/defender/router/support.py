@@ -11,10 +11,13 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from defender.agent import Agent
 from defender.config.tables import validate
 from defender.router.config import Config
+from defender.router.controller import Controller
 from defender.router.errors import RouterError
 from defender.router.processes import find_program
+from defender.router.steering.weights import rehashed, with_standby
 from defender.router.testbed.agent import AGENT_COMMAND
 from defender.router.testbed.namespace import Namespace
 from defender.router.testbed.trial import Count
@@ -154,6 +157,25 @@ class Router:
     def weights(self):
         weights = show_weights(self.namespace, self.prefix)
         return [weights.get(f"eth{link}", 0) for link in range(3)]
+
+
+class PaperRoute:
+    """A route that exists only in memory, with the agent's control loop around it."""
+
+    obstacle, with_standby, flows_moved = "", staticmethod(with_standby), staticmethod(rehashed)
+
+    def __init__(self, config, source):
+        links = len(config.links)
+        self.weights, self.up = [1] * links, np.ones(links, dtype=bool)
+        defender = config.defender.build(config.network, np.random.default_rng(1))
+        agent = Agent(defender, config.network)
+        self.turn = Controller(config, agent, source, self, self.set_weights, 0.0).turn
+
+    def refresh(self):
+        pass
+
+    def set_weights(self, weights):
+        self.weights = weights
 
 
 class AgentProcess:

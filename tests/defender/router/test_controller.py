@@ -13,6 +13,7 @@ from defender.interface import Belief
 from defender.router.check import diagnose
 from defender.router.controller import Controller
 from defender.router.errors import TelemetryError
+from defender.router.kernel import interfaces, neighbours
 from defender.router.steering.watch import RouteWatch
 from defender.router.steering.weights import as_shares
 from defender.router.steering.writer import RouteWriter
@@ -288,3 +289,11 @@ def test_a_group_keeps_a_drained_member_so_that_its_routes_outlive_the_other_lin
     assert loop.turn(2) == [1, 256, 256]
     router.ip("link set eth1 down", "link set eth2 down")
     assert router.routes()[0]["dev"] == "eth0"
+
+
+def test_asking_for_a_gateway_keeps_what_an_operator_set_on_its_entry(router):
+    router.ip(router.pin_gateway(0), f"neighbour add {gateway(1)} dev eth1 managed")
+    for link in range(3):
+        router.call(lambda i: neighbours.ask(interfaces.index_of(f"eth{i}"), gateway(i)), link)
+    shown = router.namespace.batch("ip", "neighbour")
+    assert ("PERMANENT" in shown, "managed" in shown, gateway(2) in shown) == (True,) * 3

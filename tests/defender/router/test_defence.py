@@ -137,6 +137,11 @@ def test_frrs_own_route_is_steered_and_follows_its_withdrawals(testbed, tmp_path
     agent = start_agent(testbed, tmp_path, config)
     wait_for(lambda: testbed.weights() == [1, 2, 4])
     shutdown = f"neighbor {testbed.plan.host(3, 1)} shutdown"
+    family, network = f"address-family ipv{testbed.plan.version}", f"network {testbed.plan.served}"
+    testbed.sink_frr.vtysh("configure", "router bgp", family, f"no {network}")
+    wait_for(lambda: not show_routes(testbed.router, testbed.plan.served))
+    testbed.sink_frr.vtysh("configure", "router bgp", family, network)
+    wait_for(lambda: testbed.weights() == [1, 2, 4])
     testbed.sink_frr.vtysh("configure", "router bgp", shutdown)
     wait_for(lambda: testbed.weights() == [1, 2, 0])
     testbed.sink_frr.vtysh("configure", "router bgp", f"no {shutdown}")

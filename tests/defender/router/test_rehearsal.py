@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from defender.agent import Agent
 from defender.router.config import load_config
-from defender.router.controller import Controller
 from defender.router.rehearsal import rehearse
-from defender.router.steering.weights import as_shares, rehashed, with_standby
+from defender.router.steering.weights import as_shares
 from defender.router.telemetry.source import Rates
+from tests.defender.router.support import PaperRoute
 from tests.support import ROOT
 
 
@@ -25,20 +24,13 @@ def compiled_signatures():
 class Siege:
     """Two links under a flood that stays, then follows, while a link and its counters fail."""
 
-    obstacle, with_standby, flows_moved = "", staticmethod(with_standby), staticmethod(rehashed)
-
-    def __init__(self):
-        self.sample, self.weights, self.up = 0, [1, 1], np.ones(2, dtype=bool)
-
-    def refresh(self):
-        self.sample += 1
-        self.up = np.array([True, not 300 < self.sample < 310])
-
-    def set_weights(self, weights):
-        self.weights = weights
+    def __init__(self, config):
+        self.sample, self.route = 0, PaperRoute(config, self)
 
     def read(self, up):
-        sent = as_shares(self.weights) * 9e8
+        self.sample += 1
+        self.route.up = np.array([True, not 300 < self.sample < 310])
+        sent = as_shares(self.route.weights) * 9e8
         target = sent.argmax() if self.sample > 100 else 0
         other = 2e9 * (np.arange(2) == target) * (self.sample > 20)
         return Rates(
@@ -54,13 +46,11 @@ class Siege:
 def besiege(path):
     config = load_config(path)
     rehearse(config)
-    rehearsed, siege = compiled_signatures(), Siege()
-    agent = Agent(config.defender.build(config.network, np.random.default_rng(1)), config.network)
-    controller = Controller(config, agent, siege, siege, siege.set_weights, 0.0)
+    rehearsed, siege = compiled_signatures(), Siege(config)
     for second in range(400):
-        controller.turn(float(second))
+        siege.route.turn(float(second))
     assert rehearsed
-    assert compiled_signatures() == rehearsed
+    assert not (late := compiled_signatures().items() - rehearsed.items()), late
 
 
 @pytest.mark.system

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from defender.router.errors import TelemetryError
+from defender.router.steering.weights import as_shares
 from defender.router.telemetry.prometheus import PrometheusSource
 from defender.router.telemetry.promql import fill
-from tests.defender.router.support import config_data, make_config
+from tests.defender.router.support import PaperRoute, config_data, make_config
 
 UP = np.ones(3, dtype=bool)
 TOKEN = "s3cret.token"
@@ -74,10 +75,10 @@ def server():
 
 
 @pytest.fixture
-def connect(server, tmp_path):
+def configure(server, tmp_path):
     (tmp_path / "token").write_text(f"\ufeff{TOKEN}\r\n")
 
-    def source(timeout="30s", interval="1s", **keys):
+    def config(timeout="30s", interval="1s", **keys):
         prometheus = {
             "url": f"http://127.0.0.1:{server.server_port}/below/",
             "timeout": timeout,
@@ -88,11 +89,15 @@ def connect(server, tmp_path):
         } | keys
         prometheus = {key: value for key, value in prometheus.items() if value is not None}
         links = [{k: v for k, v in link.items() if k != "tc"} for link in config_data()["links"]]
-        return PrometheusSource(
-            make_config(tmp_path, links=links, prometheus=prometheus, sample_interval=interval)
-        )
+        changes = {"prometheus": prometheus, "sample_interval": interval, "defender": {}}
+        return make_config(tmp_path, links=links, **changes)
 
-    return source
+    return config
+
+
+@pytest.fixture
+def connect(configure):
+    return lambda *arguments, **keys: PrometheusSource(configure(*arguments, **keys))
 
 
 def test_all_queries_carry_the_token_and_are_evaluated_at_one_moment(connect, server):
@@ -150,6 +155,39 @@ def test_counters_that_refresh_slowly_give_the_steady_rate(connect, server, refr
     rates = cached_rates(connect, server, refresh_s, **keys)
     assert len(rates) >= 100 // max(refresh_s, 5) - 1
     assert rates == pytest.approx([5e6] * len(rates))
+
+
+def shares_of_the_flooded_link(configure, server, refresh_s=5, silent=""):
+    """Scrape every 5 s. The first link is flooded from 60 s, and one falls `silent` at 120 s."""
+    config = configure(interval="5s")
+    route, shares = PaperRoute(config, PrometheusSource(config)), []
+    counted = shown = np.zeros((3, 3))
+    for time_s in range(1, 241):
+        sent, other = 15e6 * as_shares(route.weights), np.array([2e7 * (time_s > 60), 0, 0])
+        counted = np.add(counted, [sent, sent * 1e7 / np.maximum(sent + other, 1e7), other])
+        if time_s % refresh_s == 0:
+            cached = counted
+        if time_s % 5 == 0 and time_s >= refresh_s:
+            for key, rates in zip(
+                ("sent", "delivered", "other"), (cached - shown) / 5, strict=True
+            ):
+                for name, rate in zip("abc", rates, strict=True):
+                    gone = name == silent and time_s > 120
+                    server.answers[f'{key}{{link="{name}"}}'] = vector() if gone else vector(rate)
+            server.answers["scraped_at"], shown = vector(1000 + time_s), cached
+            route.turn(time_s)
+            shares.append(as_shares(route.weights)[0])
+    return shares
+
+
+@pytest.mark.parametrize(
+    "fault", [{"refresh_s": 3}, {"refresh_s": 10}, {"silent": "a"}, {"silent": "b"}], ids=str
+)
+def test_the_default_defender_leaves_a_flood_and_stays_away_despite_a_fault(
+    configure, server, fault
+):
+    shares = shares_of_the_flooded_link(configure, server, **fault)
+    assert max(shares[-30:]) < 0.1  # From 35 s after the flood began.
 
 
 def test_links_that_really_fall_idle_are_believed_before_telemetry_is_stale(connect, server):
