@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defender.checker import DefenderError, check_defender
-    from defender.interface import Belief, Defender, Explains, Measurement, Network, Persists
+    from defender.interface import Belief, Defender, Explains, Measurement, Network, Persists, Routes
 
 __all__ = [
     "Belief",
@@ -15,6 +15,7 @@ __all__ = [
     "Measurement",
     "Network",
     "Persists",
+    "Routes",
     "check_defender",
 ]
 

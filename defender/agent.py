@@ -74,7 +74,7 @@ def avoid_down_routes(split: Vector, up: Mask, routes: Routes) -> Vector:
     first_live = live & (earlier == earlier[routes.first_route[:-1]][routes.pair])
     kept = split * live
     for fallback in (routes.home * live, first_live, split):
-        kept = np.where(routes.per_pair(kept)[routes.pair] > 0, kept, fallback)
+        kept = np.where(routes.pair_totals(kept) > 0, kept, fallback)
     return routes.shares(kept)
 
 
@@ -83,8 +83,7 @@ def limit_move(
 ) -> Vector:
     """Go from `before` straight towards `wanted`, moving at most `max_move` of a pair's traffic."""
     if routes is not None:
-        moved_by_pair = routes.per_pair(np.abs(wanted - before)) / 2
-        step = (max_move / np.maximum(moved_by_pair, max_move))[routes.pair]
+        step = max_move / np.maximum(routes.pair_totals(np.abs(wanted - before)) / 2, max_move)
         return np.where(step == 1, wanted, before + (wanted - before) * step)
     moved = traffic_moved(before, wanted)
     if moved <= max_move:

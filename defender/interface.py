@@ -55,13 +55,16 @@ class Routes:
 
     def per_pair(self, values: Vector) -> Vector:
         """Add up a value of each route over each pair."""
-        if len(self.first_route) == 2:
-            return values.sum(keepdims=True)
         return np.add.reduceat(values, self.first_route[:-1])
+
+    def pair_totals(self, values: Vector) -> Vector:
+        """Return, for each route, its pair's sum; one pair's is a single value that broadcasts."""
+        totals = self.per_pair(values)
+        return totals if len(totals) == 1 else totals[self.pair]
 
     def shares(self, values: Vector) -> Vector:
         """Scale a value of each route so that each pair's sum to 1. None may sum to 0."""
-        return values / self.per_pair(values)[self.pair]
+        return values / self.pair_totals(values)
 
     def along(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """Combine a value of each link over each route: `along(np.minimum, capacity_bps)`."""

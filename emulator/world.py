@@ -5,7 +5,7 @@ import math
 import operator
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import simpy
@@ -21,14 +21,9 @@ from emulator.topology.routing import Routing
 from emulator.traffic import Flood, checked_flood
 
 
-class _Routed(NamedTuple):
-    since_s: float
-    demand_bps: float | Vector
-    split: Vector
-    up: Mask
-
-
-_since_s = operator.attrgetter("since_s")
+_Routed = tuple[float, float | Vector, Vector, Mask]
+"""Since when a demand, a split and the links' states have held."""
+_since_s = operator.itemgetter(0)
 
 
 class World:
@@ -68,7 +63,7 @@ class World:
         self._reacts = False
         self._reaction_s = 0.0
         self._memory_s = memory_s
-        self._history = deque([_Routed(0.0, demand_bps, split, up)])
+        self._history = deque[_Routed]([(0.0, demand_bps, split, up)])
         self._alarms: set[float] = set()
         self._seen: tuple[Any, ...] = (None, None)
 
@@ -127,15 +122,26 @@ class World:
         self._memory_s = max(self._memory_s, self._reaction_s)
         self._alarms.clear()
         self._wake_attacker(self.env.now)
-        for routed in self._history:
-            if routed.since_s + self._reaction_s > self.env.now:
-                self._wake_attacker(routed.since_s + self._reaction_s)
+        for since_s, *_ in self._history:
+            if since_s + self._reaction_s > self.env.now:
+                self._wake_attacker(since_s + self._reaction_s)
 
     def set_split(self, split: Vector) -> None:
-        """Route the legitimate traffic. The agent does this after every sample."""
+        """Route the legitimate traffic."""
         self._catch_up()
         self._load.split = split
         self._note_change()
+
+    def end_sample(self, split: Vector) -> None:
+        """Take the agent's split, just after `collect`.
+
+        The attacker's turn is next, so one that answers at once is asked without an event.
+        """
+        self._load.split, now = split, instant(self._reached_s)
+        prompt = self._reacts and not self._reaction_s and now not in self._alarms
+        self._note_change(wake=not prompt)
+        if prompt:
+            self._ask_attacker(now)
 
     def collect(self) -> NDArray[np.float64]:
         """Read and clear the counters. This is the sampler's; a second reader would rob it."""
@@ -149,13 +155,13 @@ class World:
             self._reached_s = now
             self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
 
-    def _note_change(self) -> None:
+    def _note_change(self, wake: bool = True) -> None:
         now, load, history = self.env.now, self._load, self._history
         demand_bps = load.demand_bps if load.pairs_bps is None else load.pairs_bps
-        history.append(_Routed(now, demand_bps, load.split, load.up))
-        while history[1].since_s < now - self._memory_s:
+        history.append((now, demand_bps, load.split, load.up))
+        while history[1][0] < now - self._memory_s:
             history.popleft()
-        if self._reacts:
+        if wake and self._reacts:
             self._wake_attacker(now + self._reaction_s)
 
     def _wake_attacker(self, time_s: float) -> None:
@@ -166,9 +172,11 @@ class World:
 
     def _attack(self, alarm: simpy.Event) -> None:
         now = alarm.value
-        if now not in self._alarms:  # set for an attacker that has since been replaced
-            return
-        self._alarms.remove(now)
+        if now in self._alarms:  # else it was set for an attacker that has since been replaced
+            self._alarms.remove(now)
+            self._ask_attacker(now)
+
+    def _ask_attacker(self, now: float) -> None:
         flood = self._attacker.respond(self._sight(now))
         if flood is not self._answer:
             self._catch_up()
@@ -182,11 +190,11 @@ class World:
             # The nanosecond keeps rounding from hiding a change that is exactly reaction_s old.
             later = bisect.bisect_right(self._history, now - self._reaction_s + 1e-9, key=_since_s)
             routed = self._history[max(later - 1, 0)]
-        demand_bps = routed.demand_bps
+        _, demand_bps, split, up = routed
         if self.routing is None:
             demand_bps = demand_bps if demand_bps < math.inf else self._capacity_bps
-            return Sight(now, routed.split * demand_bps, routed.up)
-        if self._seen[0] is not routed.split or self._seen[1] is not demand_bps:
-            route_bps = self.routing.rates_bps(np.asarray(demand_bps), routed.split)
-            self._seen = routed.split, demand_bps, route_bps, route_bps @ self.routing.crossings
-        return Sight(now, self._seen[3].copy(), routed.up, self._seen[2].copy())
+            return Sight(now, split * demand_bps, up)
+        if self._seen[0] is not split or self._seen[1] is not demand_bps:
+            route_bps = self.routing.rates_bps(np.asarray(demand_bps), split)
+            self._seen = split, demand_bps, route_bps, route_bps @ self.routing.crossings
+        return Sight(now, self._seen[3].copy(), up, self._seen[2].copy())

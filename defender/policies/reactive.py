@@ -27,8 +27,9 @@ class Reactive:
 
     def _note_faults(self, up: Mask) -> None:
         self._up, self._link_bps = up.tobytes(), self._network.capacity_bps * up
-        self._route_bps = self._routes.along(np.minimum, self._link_bps)
-        self._little_bps = 0.01 * self._routes.per_pair(self._route_bps)
+        width_bps = self._routes.along(np.minimum, self._link_bps)
+        self._route_bps = np.where(self._routes.pair_totals(width_bps) > 0, width_bps, 1.0)
+        self._little_bps = 0.01 * self._routes.pair_totals(self._route_bps)
         self._home = avoid_down_routes(self._routes.home, up, self._routes)
 
     def step(self, measurement: Measurement) -> Vector:
@@ -42,16 +43,15 @@ class Reactive:
         if self._network.routes is not None:  # a small pair's packets in flight look like loss
             lossy = _loss_ratio(routes.per_link(sent, links), carried, measurement) > 0
             loss *= routes.along(np.logical_or, lossy)
-        if not loss.any():
+        if not np.count_nonzero(loss):
             return split
         other = 0.0 if measurement.other_bps is None else measurement.other_bps
         spare = routes.along(np.minimum, np.maximum(self._link_bps - carried - other, 0.0))
         takers = spare * (loss == 0)
-        crowded = (routes.per_pair(takers) < self._little_bps)[routes.pair]
+        crowded = routes.pair_totals(takers) < self._little_bps
         takers = np.where(crowded, self._route_bps * (1.001 - loss), takers)
-        room = routes.per_pair(takers)[routes.pair]
-        shed = split * np.minimum(self._gain * loss, 1.0) * (room > 0)
-        return split - shed + routes.per_pair(shed)[routes.pair] * takers / (room + (room == 0))
+        shed = split * np.minimum(self._gain * loss, 1.0)
+        return split - shed + routes.pair_totals(shed) * takers / routes.pair_totals(takers)
 
 
 def _loss_ratio(sent: Vector, delivered: Vector, measurement: Measurement) -> Vector:

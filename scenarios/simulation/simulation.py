@@ -219,7 +219,7 @@ class Simulation:
                 measurement = measure(now_s, interval_s, counts, by_route, split, up)
                 if measurement is not None:
                     agent.observe(measurement)
-                world.set_split(agent.steer(up))
+                world.end_sample(agent.steer(up))
                 belief = agent.belief()
                 shares = split if pairs is None else pairs.link_shares
                 demand_bps = world.carried_demand_bps
