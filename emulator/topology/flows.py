@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import maximum_flow
+from scipy.sparse.csgraph import dijkstra, maximum_flow
 
 from emulator.links import Mask, Vector
 from emulator.topology.network import Network
@@ -21,6 +21,8 @@ from emulator.topology.network import Network
 # The problem is NP-hard. These bound the search by work and not by time, so that it repeats.
 MAX_VARIABLES = 20_000
 MAX_BRANCHES = 200
+# Above this many arcs, a single layer is solved by shortest paths, which is much quicker.
+MANY_ARCS = 4000
 # Of two routes with the same delay, this picks the one with fewer hops.
 HOP_COST_MS = 1e-4
 
@@ -109,9 +111,10 @@ class _Layers:
     """One yes-or-no variable for each arc in each layer that it is wide enough for."""
 
     def __init__(self, arcs: Arcs, levels: Sequence[float], count: int) -> None:
-        self.arcs = arcs
+        self.arcs, self.count = arcs, count
         self.layer, self.arc = np.nonzero(arcs.capacity_bps >= np.array(levels)[:, None])
         tail, head = arcs.tail[self.arc], arcs.head[self.arc]
+        self.cost_ms = arcs.delay_s[self.arc] * 1e3 + HOP_COST_MS
         starts = tail == arcs.source
         self.worth = starts * np.array(levels)[self.layer] * (1e4 / max(*levels, 1.0))
         offset, rows = self.layer * arcs.nodes, len(levels) * arcs.nodes
@@ -124,18 +127,42 @@ class _Layers:
         ]
 
     def solve(self) -> tuple[list[list[Hop]], bool] | None:
+        if not self.layer.any() and len(self.arc) > MANY_ARCS:
+            return self._walk(self.arc[self._cheapest_flow()]), True
         widest, proven = None, True
         if self.layer.any():
             widest, proven = self._minimise(-self.worth)
             if widest is None:
                 return None
             self.constraints.append(LinearConstraint(self.worth, self.worth @ widest - 1e-6))
-        fastest, also_proven = self._minimise(self.arcs.delay_s[self.arc] * 1e3 + HOP_COST_MS)
+        fastest, also_proven = self._minimise(self.cost_ms)
         used = widest if fastest is None else fastest
         if used is None:
             return None
         layers = (self.arc[used & (self.layer == layer)] for layer in np.unique(self.layer[used]))
         return [path for arcs in layers for path in self._walk(arcs)], proven and also_proven
+
+    def _cheapest_flow(self) -> Mask:
+        """Add one shortest path at a time, which may undo hops of those before (Suurballe)."""
+        nodes, source, target = self.arcs.nodes, self.arcs.source, self.arcs.target
+        tail, head, cost = self.arcs.tail[self.arc], self.arcs.head[self.arc], self.cost_ms.copy()
+        used = np.zeros(len(cost), np.bool_)
+        for _ in range(self.count):
+            by_cost = np.argsort(cost, kind="stable")
+            pairs, first = np.unique((tail * nodes + head)[by_cost], return_index=True)
+            best = by_cost[first]
+            ends = tail[best].astype(np.int32), head[best].astype(np.int32)
+            graph = sparse.csr_array((cost[best], ends), (nodes, nodes))
+            distance, before = dijkstra(graph, indices=source, return_predecessors=True)
+            distance = np.minimum(distance, distance[target])
+            cost = np.maximum(cost + distance[tail] - distance[head], 0)
+            node = target
+            while node != source:
+                arc = best[pairs.searchsorted(before[node] * nodes + node)]
+                used[arc] ^= True
+                node = tail[arc]
+                tail[arc], head[arc] = head[arc], tail[arc]
+        return used
 
     def _minimise(self, cost: Vector) -> tuple[Mask | None, bool]:
         result = milp(

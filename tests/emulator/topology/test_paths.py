@@ -68,6 +68,20 @@ def test_the_paths_are_the_most_then_the_widest_then_the_fastest(rng, capacities
     assert len({route.name for route in found}) == len(found)
 
 
+@given(st.randoms(use_true_random=True))
+def test_shortest_paths_find_the_least_delay_as_the_linear_program_does(rng):
+    links = [
+        (*rng.choices(range(9), k=2), 1, rng.randrange(9), rng.random() < 0.2) for _ in range(25)
+    ]
+    net = network((0, 2, 1, 1), (2, 1, 1, 1), *links)
+    expected = disjoint_routes(net, 0, 1, max_routes=30)[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(flows, "MANY_ARCS", 0)
+        found = disjoint_routes(net, 0, 1, max_routes=30)[0]
+    assert len(found) == len(expected)
+    assert sum(r.delay_s for r in found) == sum(r.delay_s for r in expected)
+
+
 def test_the_widest_path_gives_way_where_it_would_block_two():
     trap = network((0, 2, 9, 1), (2, 3, 9, 1), (3, 1, 9, 1), (0, 3, 1, 1), (2, 1, 1, 1))
     assert {route.nodes for route in routes(trap)} == {(0, 2, 1), (0, 3, 1)}
