@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defender.checker import DefenderError, check_defender
-    from defender.interface import Belief, Defender, Explains, Measurement, Network, Persists, Routes
+    from defender.interface import (
+        Belief,
+        Defender,
+        Explains,
+        Measurement,
+        Network,
+        Persists,
+        Routes,
+    )
 
 __all__ = [
     "Belief",

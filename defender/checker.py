@@ -22,6 +22,7 @@ from defender.interface import (
     Network,
     Persists,
     Queue,
+    Routes,
     Vector,
 )
 
@@ -69,14 +70,27 @@ class _Setting(NamedTuple):
     sees_flood: bool = True
     max_move: float = 1.0
 
-    def network(self, links: int) -> Network:
+    def network(self, links: int, routed: bool) -> Network:
         return Network(
             names=tuple(f"link{number + 1}" for number in range(links)),
             capacity_bps=np.resize(self.capacities_bps, links),
             queues=(self.queues * links)[:links],
             sample_interval_s=_INTERVAL_S,
             max_move=self.max_move,
+            routes=_ring(links) if routed else None,
         )
+
+
+def _ring(links: int) -> Routes:
+    """Return a pair for each link, with a detour over the next two links where there are such."""
+    pairs = [[[n], [(n + 1) % links, (n + 2) % links]][: 1 + (links > 2)] for n in range(links)]
+    routes = [route for pair in pairs for route in pair]
+    return Routes(
+        first_route=np.cumsum([0, *map(len, pairs)]),
+        first_hop=np.cumsum([0, *map(len, routes)]),
+        links=np.concatenate(routes),
+        home=np.array([float(len(route) == 1) for route in routes]),
+    )
 
 
 _SETTINGS = (
@@ -109,19 +123,24 @@ def _measure(
     up = np.ones(len(capacity_bps), dtype=np.bool_)
     up[situation.down] = False
     split = agent.steer(up)
-    links = np.arange(len(split))
-    targets = {"none": links < 0, "first": links == 0, "busiest": links == split.argmax()}
+    routes, links = agent.network.routes or Routes.parallel(capacity_bps), np.arange(len(up))
+    sent_bps = split * situation.load * capacity_bps.sum() / (len(routes.first_route) - 1)
+    busiest = routes.per_link(split, len(up)).argmax()
+    targets = {"none": links < 0, "first": links == 0, "busiest": links == busiest}
     aimed = _FLOOD * (links >= 0 if situation.flooded == "all" else targets[situation.flooded])
-    offered = np.array([split * situation.load * capacity_bps.sum(), aimed * capacity_bps])
+    other_bps = aimed * capacity_bps
     if packet_bps := 8 * setting.packet_bytes / _INTERVAL_S:
-        offered = rng.poisson(offered / packet_bps) * packet_bps
-    sent_bps, other_bps = offered
+        sent_bps, other_bps = (
+            rng.poisson(rates_bps / packet_bps) * packet_bps for rates_bps in (sent_bps, other_bps)
+        )
+    offered_bps = routes.per_link(sent_bps, len(up)) + other_bps
+    passed = up * capacity_bps / np.maximum(offered_bps, capacity_bps)
     return Measurement(
         time_s=sample * _INTERVAL_S,
         interval_s=_INTERVAL_S,
         split=split.copy(),
         sent_bps=sent_bps,
-        delivered_bps=up * sent_bps * capacity_bps / np.maximum(offered.sum(axis=0), capacity_bps),
+        delivered_bps=sent_bps * routes.along(np.multiply, passed),
         other_bps=other_bps if setting.sees_flood else None,
         up=up,
         packet_bytes=setting.packet_bytes,
@@ -132,6 +151,8 @@ def _measure(
 @contextmanager
 def _unchanged(given: Measurement | Network) -> Iterator[None]:
     values = {field.name: getattr(given, field.name) for field in dataclasses.fields(given)}
+    if (routes := values.get("routes")) is not None:
+        values |= {f"routes.{name}": array for name, array in vars(routes).items()}
     before = {name: a.tobytes() for name, a in values.items() if isinstance(a, np.ndarray)}
     yield
     for name in before:
@@ -206,9 +227,9 @@ def _check_restoring(trained: Persists, fresh: Any) -> None:
             raise DefenderError("restore() accepted it; raise ValueError")
 
 
-def _check_on(factory: DefenderFactory, setting: _Setting, links: int) -> None:
+def _check_on(factory: DefenderFactory, setting: _Setting, links: int, routed: bool) -> None:
     def play(prepare: Callable[[Defender], None] | None = None) -> tuple[Defender, list[Vector]]:
-        network = setting.network(links)
+        network = setting.network(links, routed)
         with _blaming("when called with (network, rng)"):
             defender = _build(factory, network)
         if prepare is not None:
@@ -225,12 +246,14 @@ def _check_on(factory: DefenderFactory, setting: _Setting, links: int) -> None:
         play(lambda fresh: _check_restoring(trained, fresh))
 
 
-def check_defender(factory: DefenderFactory, links: Iterable[int] = (1, 2, 3, 8)) -> None:
+def check_defender(
+    factory: DefenderFactory, links: Iterable[int] = (1, 2, 3, 8), routed: bool = False
+) -> None:
     """Raise DefenderError unless what `factory(network, rng)` makes keeps a defender's contract.
 
-    `links` are the sizes of network to try. The contract: a valid split in every situation, the
-    same splits for the same seed, inputs left as they were, and a sound belief and saved state
-    where the defender offers them.
+    `links` are the sizes of network to try: parallel links or, if `routed`, links that many pairs
+    share. The contract: a valid split in every situation, the same splits for the same seed, inputs
+    left as they were, and a sound belief and saved state where the defender offers them.
     """
     __tracebackhide__ = True
     sizes = list(links)
@@ -241,4 +264,4 @@ def check_defender(factory: DefenderFactory, links: Iterable[int] = (1, 2, 3, 8)
     for count in sizes:
         for setting in _SETTINGS:
             with _blaming(f"on {count} link{'s' * (count > 1)} ({setting.words})"):
-                _check_on(factory, setting, count)
+                _check_on(factory, setting, count, routed)

@@ -20,7 +20,6 @@ from emulator.topology.network import listing
 from emulator.topology.routing import Routing
 from emulator.traffic import Flood, checked_flood
 
-
 _Routed = tuple[float, float | Vector, Vector, Mask]
 """Since when a demand, a split and the links' states have held."""
 _since_s = operator.itemgetter(0)

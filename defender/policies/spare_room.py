@@ -32,12 +32,7 @@ class FloodGauge:
         ]
         self.capacity_bps: Vector = network.capacity_bps[narrowest]
         self._laws = [loss_law(network.queues[i], network.capacity_bps[i]) for i in narrowest]
-        self._pair = np.repeat(np.arange(len(routes.first_route) - 1), np.diff(routes.first_route))
         self._inferred = np.zeros(len(narrowest))
-
-    def pair_totals(self, values: Vector) -> Vector:
-        """Return for each route the sum of `values` over the routes of its pair."""
-        return np.add.reduceat(values, self.routes.first_route[:-1])[self._pair]
 
     def read(self, measurement: Measurement) -> Vector:
         """Return a share from 0 to 1 for each route; 1 if it is down."""
@@ -45,7 +40,7 @@ class FloodGauge:
         taken = np.where(
             measurement.up, 0.0 if other_bps is None else other_bps / self._link_capacity_bps, 1.0
         )
-        taken = np.maximum.reduceat(taken[self.routes.links], self.routes.first_hop[:-1])
+        taken = self.routes.along(np.maximum, taken)
         if other_bps is None:
             taken = np.maximum(taken, self._infer(measurement))
         return np.minimum(taken, 1.0)
@@ -54,7 +49,7 @@ class FloodGauge:
         sent_bps, delivered_bps = measurement.sent_bps, measurement.delivered_bps
         floods_bps = floods_behind_losses(
             self._laws,
-            (measurement.split * self.pair_totals(sent_bps)).tolist(),
+            (measurement.split * self.routes.pair_totals(sent_bps)).tolist(),
             sent_bps.tolist(),
             delivered_bps.tolist(),
             8 * measurement.packet_bytes / measurement.interval_s,
@@ -84,8 +79,8 @@ class SpareRoom:
         self._flood = flood
         free = np.maximum(1 - flood, LEAST_ROOM)
         kept, room_bps = gauge.routes.home * free, gauge.capacity_bps * free
-        moved = np.maximum(1 - gauge.pair_totals(kept), 0.0)
-        return kept + moved * room_bps / gauge.pair_totals(room_bps)
+        moved = np.maximum(1 - gauge.routes.pair_totals(kept), 0.0)
+        return kept + moved * room_bps / gauge.routes.pair_totals(room_bps)
 
 
 class Settings(PolicySettings):

@@ -81,8 +81,9 @@ class Cutter:
     """Chooses the flows that cut the links with the most traffic of the `victims`, a mask of pairs.
 
     It sees the traffic of each route. With `overload` it loads the cut links that much. Otherwise
-    it spends its whole budget, at whichever of OVERLOADS then does more harm. It leaves alone the
-    links of its last `roll` aims, and keeps its flows until others do more harm by `margin`.
+    it spends its whole budget, on the cut at one of OVERLOADS or on the busiest link, whichever
+    does most harm. It leaves alone the links of its last `roll` aims, and keeps its flows until
+    others do more harm by `margin`.
     """
 
     routing: Routing
@@ -125,7 +126,7 @@ class Cutter:
         return self._aims[key]
 
     def problem(self, sight: Sight, goal: Goal, overload: float) -> tuple[Means, Stakes]:
-        """A link whose traffic yields to a flood needs one that fills it, at an overload of 1.5."""
+        """Where traffic yields to a flood, the first of OVERLOADS stands for filling the link."""
         law, crossings = self.law, self.routing.crossings
         load_bps, capacity_bps = sight.traffic_bps @ crossings, law.capacity_bps
         need_bps = overload * capacity_bps - load_bps
@@ -153,13 +154,12 @@ class Cutter:
             links = best_cut(means, stakes, self.most_links).links
             if len(links):
                 aims.append((links, flows_bps(means, stakes, links, not self.overload)))
-        if aims:
-            return max(aims, key=lambda aim: self._harm(sight, goal.weights, aim[1]))
-        # Too weak to cut any link, it does what it can to the one that matters most.
-        token_bps = 1e-3 * min(goal.budget_bps, self.sender_bps, self.law.capacity_bps.min())
-        stakes = replace(stakes, need_bps=np.full(len(sight.up), token_bps or 1.0))
-        links = best_cut(means, stakes, 1).links
-        return links, flows_bps(means, stakes, links, spend_all=True)
+        if not (aims and self.overload):  # all on one link, even if that cannot cut it
+            token_bps = 1e-3 * min(goal.budget_bps, self.sender_bps, self.law.capacity_bps.min())
+            stakes = replace(stakes, need_bps=np.full(len(sight.up), token_bps or 1.0))
+            links = best_cut(means, stakes, 1).links
+            aims.append((links, flows_bps(means, stakes, links, spend_all=True)))
+        return max(aims, key=lambda aim: self._harm(sight, goal.weights, aim[1]))
 
     def _harm(self, sight: Sight, weights: Vector, rates_bps: Vector) -> float:
         """Estimate what the victims lose, as each route's loss at its worst link."""

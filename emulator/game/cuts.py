@@ -18,6 +18,8 @@ from emulator.routes import Indices
 # The problem is NP-hard. These bound the search by work and not by time, so that it repeats.
 MAX_CANDIDATES = 16
 MAX_BRANCHES = 200
+GAP = 0.02
+"""Where some links are left out anyway, the search stops this near the best of the others."""
 _THRIFT = 1e-5  # of the traffic at stake; of two equal cuts this picks the smaller and cheaper
 
 
@@ -117,15 +119,18 @@ def best_cut(
         constraints=LinearConstraint(matrix, ub=most),
         integrality=np.arange(matrix.shape[1]) < count,
         bounds=Bounds(0, np.concatenate([np.ones(count), hits.max(axis=1), flows])),
-        options={"node_limit": MAX_BRANCHES, "mip_rel_gap": 0},
+        options={"node_limit": MAX_BRANCHES, "mip_rel_gap": GAP * (len(links) < len(possible))},
     )
     cut = np.zeros(count, dtype=np.bool_) if result.x is None else result.x[:count] > 0.5
     severed_bps = float(group_bps @ np.minimum(hits @ cut, hits.max(axis=1)))
-    left_out = np.isin(
-        np.arange(len(marks)), np.setdiff1d(possible, links) if result.success else possible
-    )
-    beyond_bps = stakes.victims_bps @ (stakes.crossings @ left_out > 0) * stakes.weights.max()
-    return Cut(links[cut], severed_bps, severed_bps + float(beyond_bps))
+    proved_bps = np.inf if result.x is None else (result.fun - result.mip_dual_bound) * unit_bps
+    bound_bps = severed_bps + proved_bps + _at_stake_bps(stakes, np.setdiff1d(possible, links))
+    return Cut(links[cut], severed_bps, min(bound_bps, _at_stake_bps(stakes, possible)))
+
+
+def _at_stake_bps(stakes: Stakes, links: Indices) -> float:
+    crossed = np.diff(stakes.crossings[:, links].indptr) > 0
+    return float(stakes.victims_bps @ crossed * stakes.weights.max())
 
 
 def flows_bps(means: Means, stakes: Stakes, links: Indices, spend_all: bool) -> Vector:

@@ -40,7 +40,7 @@ class Tally:
         self._by_pair += by_pair
         self._demand_bits += interval_s * pairs_bps
         self.packet_hops += counts[Counter.PACKETS].sum()
-        self._attack_bytes += counts[Counter.ATTACK_DELIVERED_BYTES].sum()
+        self._attack_bytes += counts[Counter.ATTACK_ARRIVED_BYTES].sum()
 
     @property
     def attack_arrived_bps(self) -> float:

@@ -189,7 +189,17 @@ class Pairs:
     def cautions(self, seed: int) -> Iterator[str]:
         if note := self.matrix(seed).note:
             yield note
-        nodes = len(self.routing.graph.nodes)
+        graph, first_bps = self.routing.graph, self.matrix(seed).rates_bps[0]
+        load = self.routing.loads_bps(np.nan_to_num(first_bps, posinf=0), self.routing.home)
+        load, nodes = load / graph.capacity_bps, len(graph.nodes)
+        if load.max() > 1 + 1e-9:
+            by_hops = np.ptp(graph.capacity_bps) > 0 and np.ptp(graph.weight) == 0
+            yield (
+                f"the ordinary routing loads {graph.links[load.argmax()].name} to "
+                f"{load.max():.0%}, so ecmp loses traffic even with no attack"
+                + '; metric = "capacity" steers it around narrow links'
+                * bool(by_hops)
+            )
         if not self.given and (apart := nodes * (nodes - 1) - self.routing.routes.pairs):
             yield f"the gravity matrix leaves out {apart:,} pairs that no path joins"
 
