@@ -19,6 +19,8 @@ HOP_COST = 1e-4
 """What a bit/s costs for each hop away from home. It only settles ties."""
 FULL = 0.98
 """On a link this full, senders that back off send less than they want to."""
+MEMORY_S = 10.0
+"""How slowly a flood is forgotten that shows only in the loss of traffic that has since left."""
 _ROUNDING_S = 1e-9
 
 
@@ -78,6 +80,7 @@ class Central:
         self._period_s, self._delay_s, self._headroom = period_s, delay_s, headroom
         self._split = self._routes.home
         self._pairs_bps = np.zeros(len(self._routes.first_route) - 1)
+        self._inferred_bps = np.zeros(len(network.names))
         self._due_s = period_s
         self._solving: deque[tuple[float, Vector]] = deque()
         self._problem = np.zeros(len(self._pairs_bps) + len(network.names)), self._split
@@ -111,7 +114,9 @@ class Central:
         flood_bps = self._other / self._seconds
         if latest.other_bps is None:  # a link that loses traffic has room for what it carries
             lossy = _link_losses(routes, sent_bps, delivered_bps, len(capacity_bps)) > 1 - FULL
-            flood_bps = np.maximum(capacity_bps - carried_bps, 0) * lossy
+            faded_bps = self._inferred_bps * math.exp(-self._seconds / MEMORY_S)
+            flood_bps = np.where(lossy, np.maximum(capacity_bps - carried_bps, 0), faded_bps)
+            self._inferred_bps = flood_bps
         full = (carried_bps + flood_bps >= FULL * capacity_bps) | ~latest.up
         held_back = routes.per_pair(split * routes.along(np.logical_or, full)) > 0
         self._pairs_bps = np.maximum(routes.per_pair(sent_bps), self._pairs_bps * held_back)

@@ -1,0 +1,141 @@
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from emulator.links import Link
+from emulator.routes import NO_LINK
+from emulator.topology import routing
+from emulator.topology.demand import least_utilisation
+from emulator.topology.graph import Arc, Graph
+from emulator.topology.routing import route
+
+SEEDS = st.integers(0, 10**6)
+
+
+def graph_of(edges, nodes):
+    """Each edge is (tail, head, capacity, weight), in one direction."""
+    return Graph.of([*map(str, range(nodes))], [Arc(a, b, Link("", c), w) for a, b, c, w in edges])
+
+
+def random_graph(seed):
+    """One-way and parallel links, with many ties, and not always connected."""
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(2, 8))
+    edges = [
+        (*rng.choice(nodes, 2, replace=False), rng.choice([1.0, 4.0]), rng.integers(1, 3))
+        for _ in range(rng.integers(1, 4 * nodes))
+    ]
+    twin = nx.MultiDiGraph()
+    twin.add_edges_from((a, b, n, {"weight": w}) for n, (a, b, _, w) in enumerate(edges))
+    pairs = np.array([(a, b) for a in twin for b in nx.descendants(twin, a)])
+    return graph_of(edges, nodes), twin, pairs[:, 0], pairs[:, 1]
+
+
+def routes_by_pair(found):
+    routes = found.routes
+    paths = [tuple(routes.links[a:b]) for a, b in pairwise(routes.first_hop)]
+    return [
+        dict(zip(paths[a:b], found.home[a:b], strict=True)) for a, b in pairwise(routes.first_route)
+    ]
+
+
+def hop_by_hop(twin, node, target):
+    """Return each shortest path with the share that an equal split at every hop gives it."""
+    if node == target:
+        return {(): 1.0}
+    far = nx.shortest_path_length(twin, target=target, weight="weight")
+    onward = [
+        (head, link)
+        for _, head, link, weight in twin.out_edges(node, keys=True, data="weight")
+        if far.get(head, np.inf) + weight == far[node]
+    ]
+    return {
+        (link, *rest): share / len(onward)
+        for head, link in onward
+        for rest, share in hop_by_hop(twin, head, target).items()
+    }
+
+
+def link_loads(shares, links):
+    return sum(share * np.bincount(path, minlength=links) for path, share in shares.items())
+
+
+@settings(max_examples=40)
+@given(SEEDS)
+def test_home_is_an_equal_split_at_each_hop_and_detours_are_other_simple_paths(seed):
+    graph, twin, sources, targets = random_graph(seed)
+    found = route(graph, sources, targets, detours=3)
+    assert sum(map(len, routes_by_pair(found))) == len(found.routes)
+    for source, target, shares in zip(sources, targets, routes_by_pair(found), strict=True):
+        expected = hop_by_hop(twin, source, target)
+        assert {path: share for path, share in shares.items() if share} == pytest.approx(expected)
+        assert len(shares) <= len(expected) + 3
+        for path in map(list, shares):
+            visited = [source, *graph.head[path]]
+            assert [*graph.tail[path], target] == visited
+            assert len(set(visited)) == len(visited)
+
+
+def test_a_pair_with_very_many_shortest_paths_keeps_few_that_load_the_links_alike():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 6)).to_directed()
+    twin = nx.MultiDiGraph([(a, b, n, {"weight": 1}) for n, (a, b) in enumerate(grid.edges)])
+    graph = graph_of([(a, b, 1.0, 1) for a, b in grid.edges], 30)
+    found = routes_by_pair(route(graph, np.array([0, 0, 29]), np.array([29, 1, 2])))
+    for (source, target), shares in zip([(0, 29), (0, 1), (29, 2)], found, strict=True):
+        expected, links = hop_by_hop(twin, source, target), len(graph.links)
+        assert link_loads(shares, links) == pytest.approx(link_loads(expected, links))
+    assert len(hop_by_hop(twin, 0, 29)) == 126
+    assert len(found[0]) <= 4 * 5 + 1
+
+
+def test_the_first_detour_avoids_the_bottleneck_although_shorter_paths_share_it():
+    narrow, near, far = [(0, 1)], [(1, 2), (1, 3), (3, 2)], [(0, 4), (4, 5), (5, 6), (6, 2)]
+    graph = graph_of([(a, b, 1.0, 1) for a, b in narrow + near + far], 7)
+    (shares,) = routes_by_pair(route(graph, np.array([0]), np.array([2]), detours=1))
+    assert shares == {(0, 1): 1.0, (4, 5, 6, 7): 0.0}
+
+
+def test_links_of_weight_zero_make_no_loops():
+    graph = graph_of([(0, 1, 1, 0), (1, 0, 1, 0), (1, 2, 1, 0), (0, 2, 1, 5)], 3)
+    assert routes_by_pair(route(graph, np.array([0]), np.array([2]))) == [{(0, 2): 1.0}]
+
+
+def test_parallel_links_get_their_own_names_and_ways_back():
+    graph = graph_of([(0, 1, 1, 1), (1, 0, 1, 1), (0, 1, 1, 1), (1, 0, 1, 1), (1, 2, 1, 1)], 3)
+    assert [link.name for link in graph.links] == ["0>1", "1>0", "0>1#2", "1>0#2", "1>2"]
+    assert graph.reverse.tolist() == [1, 0, 3, 2, NO_LINK]
+
+
+def test_routes_beyond_the_limit_are_refused(monkeypatch):
+    monkeypatch.setattr(routing, "MAX_HOPS", 1)
+    with pytest.raises(routing.TooManyHopsError):
+        route(graph_of([(0, 1, 1, 1), (1, 2, 1, 1)], 3), np.array([0]), np.array([2]))
+
+
+@settings(max_examples=15)
+@given(SEEDS)
+def test_the_least_utilisation_is_that_of_the_program_over_every_simple_path(seed):
+    graph, twin, sources, targets = random_graph(seed)
+    rates = np.random.default_rng(seed).random(len(sources))
+    links = len(graph.links)
+    paths = [
+        (pair, np.bincount([link for *_, link in path], minlength=links))
+        for pair, ends in enumerate(zip(sources, targets, strict=True))
+        for path in nx.all_simple_edge_paths(twin, *ends)
+    ]
+    pairs, crossed = map(np.array, zip(*paths, strict=True))
+    best = linprog(
+        np.append(np.zeros(len(paths)), 1),
+        A_ub=np.column_stack([crossed.T, -graph.capacity_bps]),
+        b_ub=np.zeros(links),
+        A_eq=np.append(pairs, -1) == np.arange(len(rates))[:, None],
+        b_eq=rates,
+    ).fun
+    found = least_utilisation(graph, sources, targets, rates)
+    assert found.meet
+    assert found.lower * (1 - 1e-6) <= best <= found.upper * (1 + 1e-6)
