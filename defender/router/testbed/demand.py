@@ -66,7 +66,7 @@ class Connections:
         self._delivered_bytes = 0
         cleanup.enter_context(ReturnPath(testbed, round_trip_s))
         server = cleanup.enter_context(testbed.sink.call(socket.socket, testbed.plan.family))
-        server.bind((testbed.plan.server, _SERVER_PORT))
+        server.bind(("", _SERVER_PORT))
         server.listen(FLOWS)
         server.settimeout(_CONNECT_S)
         senders = [self._connect(port) for port in testbed.spread_ports(FLOWS, _SERVER_PORT)]

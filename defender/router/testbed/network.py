@@ -31,7 +31,7 @@ from defender.router.testbed.plan import (
 
 Steering = Literal["route", "group", "frr", "bgp"]
 """The agent steers a static route, a resilient group, FRR's route, or FRR itself through BGP."""
-GROUP = 10
+GROUP, _SCRATCH_GROUP = 10, 100
 
 _BURST_PACKETS = 10
 _ETHERNET_BYTES = 14
@@ -72,7 +72,8 @@ class Testbed:
             if steering in ("frr", "bgp"):
                 self._route_by_frr()
             else:
-                self._route_by_hand()
+                hops = [f"via {self.plan.gateway(i)} dev own{i}" for i in range(len(LINKS))]
+                self._add_route(str(self.plan.served), hops, GROUP)
             self._namespaces = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -102,9 +103,9 @@ class Testbed:
         A route with a next hop for each flow shows which part of the hash a port falls in.
         """
         plan, ports = self.plan, range(20_000, 20_000 + 20 * flows)
-        hops = " ".join(f"nexthop via {plan.host(1, 10 + hop)} dev own0" for hop in range(flows))
+        hops = [f"via {plan.host(1, 10 + hop)} dev own0" for hop in range(flows)]
         flow = f"{plan.server} from {plan.host(0, 2)} iif in ipproto tcp dport {server_port}"
-        self.router.batch("ip", f"route add {plan.server} {hops}")
+        self._add_route(plan.server, hops, _SCRATCH_GROUP)
         shown = self.router.batch("ip -json", *(f"route get {flow} sport {port}" for port in ports))
         self.router.batch("ip", f"route del {plan.server}")
         gateways = (json.loads(line)[0]["gateway"] for line in shown.splitlines())
@@ -122,15 +123,14 @@ class Testbed:
             config["bgp"] = bgp.agent_table(self.plan, self.source)
         return config | {"route": {"destination": str(self.plan.served)}}
 
-    def _route_by_hand(self) -> None:
-        hops = [f"via {self.plan.gateway(link)} dev own{link}" for link in range(len(LINKS))]
-        lines = [f"route add {self.plan.served} nexthop {' nexthop '.join(hops)}"]
+    def _add_route(self, prefix: str, hops: list[str], group: int) -> None:
+        lines = [f"route add {prefix} nexthop {' nexthop '.join(hops)}"]
         if self._steering == "group":
-            members = {str(number): hop for number, hop in enumerate(hops, start=1)}
+            members = {str(number): hop for number, hop in enumerate(hops, start=group + 1)}
             lines = [
                 *(f"nexthop add id {number} {hop}" for number, hop in members.items()),
-                f"nexthop add id {GROUP} group {'/'.join(members)} type resilient buckets 512",
-                f"route add {self.plan.served} nhid {GROUP}",
+                f"nexthop add id {group} group {'/'.join(members)} type resilient buckets 512",
+                f"route add {prefix} nhid {group}",
             ]
         self.router.batch("ip", *lines)
 
