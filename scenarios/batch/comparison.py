@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from defender.config.errors import InputError
 from defender.config.units import show_rate
 from scenarios.batch.estimates import estimate, gain
+from scenarios.batch.stored import read_summary
 from scenarios.batch.table import TABLE, estimates, measures
 from scenarios.results import folder as files
 from scenarios.schema.files import load
@@ -57,13 +57,8 @@ class Comparison:
 def open_comparison(folder: str | os.PathLike[str]) -> Comparison:
     """Read a comparison's folder back."""
     folder = Path(folder)
-    if not (folder / SUMMARY).is_file():
-        raise InputError(
-            f"{folder}: holds no {SUMMARY}; name a folder that `floodway compare` wrote"
-        )
-    summary = files.read_json(folder / SUMMARY, VERSION)
-    if missing := {"scenario", "seeds", "defenders", "verdict", "failures"} - summary.keys():
-        raise InputError(f"{folder / SUMMARY}: lacks {min(missing)!r}; repeat the comparison")
+    keys = {"scenario", "seeds", "defenders", "verdict", "failures"}
+    summary = read_summary(folder / SUMMARY, VERSION, keys, "compare")
     timelines = files.read_json(folder / TIMELINES, VERSION)
     return Comparison(load(folder / files.SCENARIO), summary, timelines, folder)
 

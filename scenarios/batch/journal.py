@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from defender.config.errors import InputError
-from scenarios.batch.table import COLUMNS, Row
+from scenarios.batch.table import ADDED, COLUMNS, Row
 
 JOURNAL = "journal.jsonl"
 
@@ -30,7 +30,8 @@ class Entry(NamedTuple):
 def _entry(line: bytes) -> Entry | None:
     try:
         data: dict[str, Any] = json.loads(line)
-        rows = [{column: row[column] for column in COLUMNS} for row in data["rows"]]
+        filled = (dict.fromkeys(ADDED) | row for row in data["rows"])
+        rows = [{column: row[column] for column in COLUMNS} for row in filled]
         entry = Entry(data["run"], data["defender"], data["digest"], rows)
     except (ValueError, TypeError, KeyError, RecursionError):
         return None

@@ -9,8 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from defender.config.errors import InputError
 from scenarios.batch.journal import JOURNAL, Entry, read_journal
+from scenarios.batch.stored import read_summary
 from scenarios.batch.table import COLUMNS, TABLE, Row, estimates
 from scenarios.batch.values import magnitudes
 from scenarios.results import folder as files
@@ -101,17 +101,13 @@ def assemble(
 
 
 def read_plan(folder: Path) -> dict[str, Any]:
-    plan = files.read_json(folder / SUMMARY, VERSION)
-    if missing := {"scenario", "vary", "defenders", "seeds", "runs", "floodway"} - plan.keys():
-        raise InputError(f"{folder / SUMMARY}: lacks {min(missing)!r}; repeat the sweep")
-    return plan
+    keys = {"scenario", "vary", "defenders", "seeds", "runs", "floodway"}
+    return read_summary(folder / SUMMARY, VERSION, keys, "sweep")
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> Sweep:
     """Read a sweep's folder back, even while it runs or after it was killed."""
     folder = Path(folder)
-    if not (folder / SUMMARY).is_file():
-        raise InputError(f"{folder}: holds no {SUMMARY}; name a folder that `floodway sweep` wrote")
     plan = read_plan(folder)
     entries = read_journal(folder / JOURNAL, plan["runs"])
     return assemble(load(folder / files.SCENARIO), plan, entries, folder)

@@ -20,17 +20,20 @@ _OF_SETTLED = {
     "loss": "loss",
     "delay_s": "delay_s",
 }
-MEASURES = ("goodput_bps", *_OF_SETTLED, "p99_delay_s", "recovery_s", "traffic_moved")
+_FIRST = ("goodput_bps", *_OF_SETTLED, "p99_delay_s", "recovery_s", "traffic_moved")
+ADDED = ("max_utilisation",)
+"""Settled measures that older folders lack. They come last, so that no column changes its place."""
+MEASURES = (*_FIRST, *ADDED)
 _PHASE = ("attack", "start_s", "end_s")
-COLUMNS = ("status", "phase", *_PHASE, *MEASURES, "believed_attacker", "misses", "error")
+COLUMNS = ("status", "phase", *_PHASE, *_FIRST, "believed_attacker", "misses", "error", *ADDED)
 
 
 def measures(phase: Mapping[str, Any]) -> Row:
     """Return the MEASURES of one phase of a summary."""
     return {
         name: phase["settled"][_OF_SETTLED[name]] if name in _OF_SETTLED else phase[name]
-        for name in MEASURES
-    }
+        for name in _FIRST
+    } | {name: phase["settled"][name] for name in ADDED}
 
 
 def estimates(rows: Sequence[Row]) -> dict[str, Estimate]:

@@ -48,7 +48,7 @@ def binned(samples: Samples, names: Sequence[str], most: int) -> Columns:
 
 def timeline_of(samples: Samples, per_link: bool) -> Timeline:
     whole = binned(samples, ["goodput_bps"], MAX_BINS)
-    link_bins = min(MAX_LINK_BINS, MAX_LINK_CELLS // len(samples.links))
+    link_bins = min(MAX_LINK_BINS, max(MAX_LINK_CELLS // len(samples.links), 1))
     links = binned(samples, LINK_COLUMNS, link_bins) if per_link else None
     return Timeline(whole["time_s"], whole["goodput_bps"], links)
 

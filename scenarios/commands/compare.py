@@ -1,13 +1,17 @@
 """`floodway compare`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
-from scenarios.commands.batch_options import SEEDS_HELP, Scheduler, Workers, kinds_from
+from scenarios.commands.batch_options import (
+    SEEDS_HELP,
+    Scheduler,
+    Workers,
+    kinds_from,
+    play_with_progress,
+)
 from scenarios.commands.options import AsJson, Engine, Out, ScenarioName, Settings, overrides_from
-from scenarios.commands.run import INTERRUPTED
 
 
 def command(
@@ -31,27 +35,19 @@ def command(
 ) -> None:
     """Run the defenders on the same seeds, and show which delivers most."""
     from scenarios.batch.compare import Contest
-    from scenarios.batch.comparison import SUMMARY
     from scenarios.batch.values import parse_seeds
-    from scenarios.batch.workers import open_pool
-    from scenarios.experiments import play_and_report
-    from scenarios.results.folder import json_text, new_folder
+    from scenarios.results.folder import json_text
     from scenarios.simulation.runner import choose
-    from scenarios.terminal.batch import batch_progress, print_ending
+    from scenarios.terminal.batch import print_ending
     from scenarios.terminal.comparison_table import print_comparison
     from scenarios.terminal.run_table import print_warnings
 
     loaded = choose(scenario, overrides_from(settings), engine=engine)
     contest = Contest(loaded, kinds_from(defenders), parse_seeds(seeds))
     print_warnings(loaded)
-    with open_pool(contest, workers, scheduler) as pool, batch_progress() as observer:
-        folder = out or new_folder(f"{loaded.name}-compare")
-        try:
-            comparison = play_and_report(contest, pool, folder, observer)
-        except KeyboardInterrupt:
-            if (folder / SUMMARY).exists():
-                print(f"Interrupted: {folder} holds the runs that finished.", file=sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
+    comparison, folder = play_with_progress(
+        contest, f"{loaded.name}-compare", out, workers, scheduler
+    )
     if as_json:
         print(json_text(comparison.summary), end="")
     else:

@@ -1,13 +1,11 @@
 """`floodway stress`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
-from scenarios.commands.batch_options import Scheduler, Workers, kinds_from
+from scenarios.commands.batch_options import Scheduler, Workers, kinds_from, play_with_progress
 from scenarios.commands.options import AsJson, Engine, Out, ScenarioName, Settings, overrides_from
-from scenarios.commands.run import INTERRUPTED
 
 
 def command(
@@ -37,27 +35,18 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Find the attacker that puts a defender furthest behind its rivals."""
-    from scenarios.batch.stress.folder import SUMMARY, TRIALS
+    from scenarios.batch.stress.folder import TRIALS
     from scenarios.batch.stress.search import Search
-    from scenarios.batch.workers import open_pool
-    from scenarios.experiments import play_and_report
-    from scenarios.results.folder import json_text, new_folder
+    from scenarios.results.folder import json_text
     from scenarios.simulation.runner import choose
-    from scenarios.terminal.batch import batch_progress, print_ending
+    from scenarios.terminal.batch import print_ending
     from scenarios.terminal.run_table import print_warnings
     from scenarios.terminal.stress_table import print_stress
 
     loaded = choose(scenario, overrides_from(settings), engine=engine, seed=seed)
     search = Search(loaded, defender, kinds_from(rivals), trials, budget)
     print_warnings(loaded)
-    with open_pool(search, workers, scheduler) as pool, batch_progress() as observer:
-        folder = out or new_folder(f"{loaded.name}-stress")
-        try:
-            result = play_and_report(search, pool, folder, observer)
-        except KeyboardInterrupt:
-            if (folder / SUMMARY).exists():
-                print(f"Interrupted: {folder} holds the trials that finished.", file=sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
+    result, folder = play_with_progress(search, f"{loaded.name}-stress", out, workers, scheduler)
     if as_json:
         print(json_text(result.summary | {"worst": result.worst}), end="")
     else:

@@ -27,6 +27,7 @@ FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "settled\ndelay": ("delay_s", show_duration),
     "recovery": ("recovery_s", show_duration),
     "traffic\nmoved": ("traffic_moved", "{:.2f}".format),
+    "fullest\nlink": ("max_utilisation", "{:.0%}".format),
 }
 
 

@@ -78,6 +78,11 @@ def _weights(throw: _Throw, links: int) -> Table:
     table: Table = {}
     if throw.has("weights", 0.75):
         table["weights"] = [throw.even(f"weight#{i}", LEAST_DRAWN_WEIGHT, 1) for i in range(links)]
+    return table
+
+
+def _changes(throw: _Throw) -> Table:
+    table: Table = {}
     if throw.has("drift", 0.15):
         table["drift"] = throw.scale("drift", 0.01, 0.1)
     if throw.has("redraw", 0.1):
@@ -98,10 +103,21 @@ def _choices(throw: _Throw, kind: str) -> Table:
     return {}
 
 
-def _moves(throw: _Throw, kind: str) -> Table:
+def _cuts(throw: _Throw) -> Table:
+    table = _choices(throw, "best-response")
+    if throw.has("overload", 0.5):
+        table["overload"] = throw.even("overload", 1, 3)
+    if throw.has("links", 0.3):
+        table["links"] = round(throw.even("links", 1, 5))
+    if throw.has("roll", 0.3):
+        table["roll"] = round(throw.even("roll", 1, 3))
+    return table
+
+
+def _moves(throw: _Throw, period_chance: float, fewest_samples: float = 2) -> Table:
     table: Table = {}
-    if throw.has("period", 0.75 if kind in ("random", "bandit") else 0.35):
-        table["period"] = throw.time("period", 2, 50)
+    if throw.has("period", period_chance):
+        table["period"] = throw.time("period", fewest_samples, 50)
     if throw.has("ramp", 0.25):
         table["ramp"] = throw.time("ramp", 1, 30)
     if throw.has("duty", 0.15):
@@ -123,11 +139,15 @@ def _rate(rate_bps: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class AttackSpace:
-    """The attacks on some links within a budget. Their times are in proportion to a sample."""
+    """The attacks on some links within a budget. Their times are in proportion to a sample.
+
+    With `routed`, which places bots and their targets in a network, every attack is one of those.
+    """
 
     capacity_bps: Vector
     budget_bps: float
     interval_s: float
+    routed: Sequence[Table] = ()
 
     def draw(self, rng: np.random.Generator, dice: Dice | None = None) -> tuple[Table, Dice]:
         """Return an `[[attacks]]` table, and the dice that give it."""
@@ -161,6 +181,8 @@ class AttackSpace:
         return self.vary(dice, rng) if used == dice else (attack, used)
 
     def _attacker(self, throw: _Throw, kinds: Mapping[str, float], budget_bps: float) -> Table:
+        if self.routed:
+            return self._routed_attacker(throw, budget_bps)
         kind, links = throw.one_of("kind", kinds), len(self.capacity_bps)
         if kind == "constant":
             order = np.array([throw.die(f"place#{link}") for link in range(links)])
@@ -171,8 +193,14 @@ class AttackSpace:
             }
         table = {"kind": kind, "budget": _rate(budget_bps)} | _choices(throw, kind)
         if kind != "random":
-            table |= _looks(throw) | _weights(throw, links)
-        return table | _moves(throw, kind)
+            table |= _looks(throw) | _weights(throw, links) | _changes(throw)
+        return table | _moves(throw, 0.75 if kind in ("random", "bandit") else 0.35)
+
+    def _routed_attacker(self, throw: _Throw, budget_bps: float) -> Table:
+        """Each aim solves an integer program, so these never aim at every sample."""
+        table = self.routed[int(throw.die("kind") * len(self.routed))]
+        table = table | {"budget": _rate(budget_bps)} | _cuts(throw)
+        return table | _looks(throw) | _changes(throw) | _moves(throw, math.inf, fewest_samples=5)
 
 
 def draw_attack(

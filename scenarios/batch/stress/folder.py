@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from defender.config.errors import InputError
 from defender.config.units import counted, show_rate
 from scenarios.batch import comparison
 from scenarios.batch.comparison import NOTICEABLE_GAIN, Comparison, open_comparison
+from scenarios.batch.stored import read_summary
 from scenarios.results import folder as files
 from scenarios.schema.files import load
 from scenarios.schema.scenario import Scenario
@@ -61,13 +61,8 @@ class Stress:
 def open_stress(folder: str | os.PathLike[str]) -> Stress:
     """Read a stress test's folder back."""
     folder = Path(folder)
-    if not (folder / SUMMARY).is_file():
-        raise InputError(
-            f"{folder}: holds no {SUMMARY}; name a folder that `floodway stress` wrote"
-        )
-    summary = files.read_json(folder / SUMMARY, VERSION)
-    if missing := {"scenario", "defender", "worst", "trials", "verdict", "failures"} - {*summary}:
-        raise InputError(f"{folder / SUMMARY}: lacks {min(missing)!r}; repeat the stress test")
+    keys = {"scenario", "defender", "worst", "trials", "verdict", "failures"}
+    summary = read_summary(folder / SUMMARY, VERSION, keys, "stress")
     confirmation = open_comparison(folder / CONFIRMATION) if summary["worst"] else None
     return Stress(load(folder / files.SCENARIO), summary, confirmation, folder)
 

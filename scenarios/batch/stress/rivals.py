@@ -18,7 +18,7 @@ MEMORY_SAMPLES = 10
 def _public(scenario: Scenario) -> Defenders:
     memory = duration_text(round(MEMORY_SAMPLES * scenario.sample_interval_s, 9))
     return {
-        "wcmp": "wcmp",
+        **{kind: kind for kind in (["wcmp"] if scenario.network is None else ["ecmp", "te"])},
         "reactive": "reactive",
         "spare-room": {"kind": "spare-room", "memory": "0s"},
         "spare-room with memory": {"kind": "spare-room", "memory": memory},

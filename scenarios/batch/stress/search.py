@@ -26,6 +26,7 @@ from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import load, write_resolved
+from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
 
 DEFAULT_TRIALS = 100
@@ -35,6 +36,7 @@ ROUNDS = 6
 PARENTS = 4
 FINALISTS, FINAL_SEEDS = 5, 3
 CONFIRMING_SEEDS = 8
+_PLACEMENT = {"kind", "target", "decoys", "bots", "bot_nodes", "node_rate_bps"}
 
 Trial = dict[str, Any]
 
@@ -54,6 +56,17 @@ def _budget_bps(scenario: Scenario, budget: str | None) -> float:
     if not 1 <= budget_bps <= MAX_RATE_BPS:
         raise InputError(f"budget: does not fit; give from 1bit/s to {rate_text(MAX_RATE_BPS)}")
     return budget_bps
+
+
+def _placements(scenario: Scenario) -> list[Table]:
+    """Return where the scenario's own Crossfire and Coremelt attacks have bots and targets."""
+    attacks = (phase.attack for phase in scenario.phases)
+    return [
+        member.model_dump(mode="json", by_alias=True, exclude_none=True, include=_PLACEMENT)
+        for attack in attacks
+        for member in getattr(attack, "attackers", [attack])
+        if isinstance(member, RoutedAttack)
+    ]
 
 
 class Search:
@@ -83,6 +96,7 @@ class Search:
             np.array([link.capacity_bps for link in scenario.links]),
             _budget_bps(scenario, budget),
             scenario.sample_interval_s,
+            _placements(scenario),
         )
         attacks = [phase.attack for phase in scenario.phases if phase.attack.kind != "none"]
         self._start = {"start": duration_text(attacks[0].start_s if attacks else 0.0)}

@@ -21,8 +21,8 @@ def rate_with_interval(estimate: Estimate) -> str:
     return f"{number} \N{PLUS-MINUS SIGN} {half:g} {unit}"
 
 
-def _mean(estimate: Estimate, show: Callable[[float], str]) -> str:
-    return "-" if estimate["mean"] is None else show(estimate["mean"])
+def _mean(estimate: Estimate | None, show: Callable[[float], str]) -> str:
+    return "-" if estimate is None or estimate["mean"] is None else show(estimate["mean"])
 
 
 def measure_cells(phase: Mapping[str, Any]) -> dict[str, str]:
@@ -33,6 +33,7 @@ def measure_cells(phase: Mapping[str, Any]) -> dict[str, str]:
         "settled delay": _mean(phase["delay_s"], show_duration),
         "recovery": _mean(phase["recovery_s"], show_duration),
         "traffic moved": _mean(phase["traffic_moved"], "{:,.2f}".format),
+        "fullest link": _mean(phase.get("max_utilisation"), "{:.0%}".format),
     }
 
 

@@ -39,6 +39,7 @@ LISTED_TRIALS = 10
 HIGHEST_SHOWN = 1.5
 _NOT_PARTS = {"kind", "start", "budget", "rates", "attackers"}
 _NOT_PARTS |= {"feign", "strike", "explore", "learning_rate", "pulse_period", "swing_period"}
+_NOT_PARTS |= {"target", "decoys", "bots", "bot_nodes", "node_rate"}
 
 
 def _verdict(result: Stress) -> Verdict:

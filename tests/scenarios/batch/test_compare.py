@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from defender.config.errors import InputError
+from defender.policies import KINDS
 from scenarios import compare, run
 from scenarios.batch.comparison import open_comparison, verdict
 from scenarios.batch.timelines import binned
@@ -73,7 +74,7 @@ def test_the_verdict_admits_that_another_defender_does_better():
 def test_the_default_leaves_out_what_cannot_run_but_a_named_defender_is_refused():
     wide = TWO_LINKS | {"links": [{"capacity": "100Mbit/s", "count": 16}], "attacks": []}
     result = compare(wide, seeds=1, workers=1)
-    assert [*result.defenders] == ["adaptive", "reactive", "spare-room", "ecmp", "wcmp"]
+    assert [*result.defenders] == [kind for kind in KINDS if kind not in ("paper", "static")]
     assert "parameters" in result.summary["left_out"]["paper"]
     assert "static" not in {*result.summary["left_out"], *result.defenders}
     with pytest.raises(InputError, match="parameters"):
