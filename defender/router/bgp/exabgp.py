@@ -32,7 +32,8 @@ _ENVIRONMENT = {
     "exabgp_api_cli": "false",
     "exabgp_api_respawn": "false",
     "exabgp_daemon_daemonize": "false",
-    "exabgp_daemon_drop": "false",  # A change of user would let it outlive the agent.
+    # Only root changes to this user. Any real change would let ExaBGP outlive a killed agent.
+    "exabgp_daemon_user": "root",
     "exabgp_log_destination": "stdout",
     "exabgp_log_level": "WARNING",
     "exabgp_log_short": "true",

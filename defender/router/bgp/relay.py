@@ -4,20 +4,25 @@ ExaBGP talks only to programs that it starts itself. It runs this as `relay.py S
 """
 
 import os
+import signal
 import socket
 import sys
 import threading
+import time
 from contextlib import suppress
+
+_GRACE_S = 2.0
 
 
 def _pass_events(agent: socket.socket) -> None:
     with suppress(OSError):
         while events := os.read(0, 65536):
             agent.sendall(events)
-    os._exit(0)
+        agent.shutdown(socket.SHUT_RDWR)
 
 
 def main(path: str, patience_s: float) -> None:
+    exabgp = os.getppid()
     with suppress(OSError), socket.socket(socket.AF_UNIX) as agent:
         agent.settimeout(patience_s)
         agent.connect(path)
@@ -25,8 +30,10 @@ def main(path: str, patience_s: float) -> None:
         for line in agent.makefile():
             if line.strip():  # An empty line only shows that the agent is alive.
                 print(line, end="", flush=True)
-    print("shutdown", flush=True)
-    threading.Event().wait(patience_s)  # ExaBGP drops what a program said just before it ended.
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        if os.getppid() == exabgp != 1:
+            os.kill(exabgp, number)
+            time.sleep(_GRACE_S)
 
 
 if __name__ == "__main__":

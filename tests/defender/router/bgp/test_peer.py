@@ -1,8 +1,10 @@
 """The BGP session with FRR, judged by FRR's own table and the kernel's route."""
 
 import json
+import os
 import signal
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 
@@ -93,6 +95,21 @@ def test_advice_announces_nothing_and_an_agent_that_hangs_loses_its_say(testbed,
     wait_for(lambda: testbed.weights() != OWN)
     assert agent.stop() == 0
     wait_for(lambda: testbed.weights() == OWN)
+
+
+@with_frr
+def test_exabgp_dies_with_the_agent_even_if_the_relay_cannot_tell_it(testbed, tmp_path):
+    def child_of(process):
+        return int(Path(f"/proc/{process}/task/{process}/children").read_text())
+
+    agent = AgentProcess(testbed.router, tmp_path, settings(testbed), "--apply")
+    wait_for(lambda: testbed.weights() != OWN)
+    relay = child_of(child_of(agent.process.pid))
+    os.kill(relay, signal.SIGSTOP)
+    agent.process.kill()
+    with suppress(ProcessLookupError):
+        os.kill(relay, signal.SIGKILL)
+    wait_for(lambda: testbed.weights() == OWN, timeout_s=9)
 
 
 @with_frr
