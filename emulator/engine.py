@@ -2,13 +2,17 @@
 
 import enum
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.links import Mask, Vector
 from emulator.traffic import Flood
+
+
+def differ(first: Any, second: Any) -> bool:
+    return first is not second and not np.array_equal(first, second)
 
 
 @dataclass(slots=True, eq=False)
@@ -24,6 +28,11 @@ class Load:
     flood: Flood
     up: Mask
     pairs_bps: Vector | None = None
+
+    def same_as(self, other: "Load") -> bool:
+        arrays = (self.split, other.split), (self.up, other.up), (self.pairs_bps, other.pairs_bps)
+        scalars = self.flood is other.flood and self.demand_bps == other.demand_bps
+        return scalars and not any(differ(*both) for both in arrays)
 
     def demands_bps(self, pairs: int) -> Vector:
         """Return each pair's demand; without `pairs_bps` they have equal parts of the total."""

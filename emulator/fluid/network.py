@@ -1,6 +1,7 @@
 """The steady state of a network, in which what one link loses never reaches the next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from emulator.links import Link, LossLaw, Mask, Vector
 from emulator.routes import NO_LINK, Indices, Routes, flattened
 from emulator.traffic import Flood, Traffic
 
-TOLERANCE = 1e-10  # of a link's capacity
+TOLERANCE = 1e-9  # of a link's capacity
 PLAIN_ROUNDS = 8  # later ones take half steps, because a ring of full links can swing for ever
 MAX_ROUNDS = 300
 
@@ -49,8 +50,14 @@ class Equilibrium:
         self._ranked = np.array([link.queue in ("flood-first", "fair") for link in links])
         self._flood: Flood | None = None
         self._loads = np.zeros((3, len(links)))  # legitimate, UDP flood, bots
+        self._solved: tuple[Load, Flows] | None = None
 
     def solve(self, load: Load) -> Flows:
+        if self._solved is None or not self._solved[0].same_as(load):
+            self._solved = replace(load), self._iterate(load)
+        return self._solved[1]
+
+    def _iterate(self, load: Load) -> Flows:
         if load.flood is not self._flood:
             self._aim(load.flood)
         routes, capacity = self._routes, self._law.capacity_bps
@@ -58,11 +65,11 @@ class Equilibrium:
         sent = load.split * np.where(load.split > 0, demand, 0)
         elastic = self._tcp or load.flood.tcp_flows is not None
         own, bots, everything = sent, np.zeros(len(capacity)), np.ones(len(capacity))
-        bot_rates = np.zeros(len(load.flood.rates_bps))
+        bot_rates, rooms = np.zeros(len(load.flood.rates_bps)), np.zeros(0)
         for number in range(MAX_ROUNDS):
             passed, attack_passed = self._passed(load.up)
-            if elastic:
-                own, bot_rates = self._share(sent, load)
+            if elastic and not np.array_equal(rooms, rooms := self._rooms(load.up)):
+                own, bot_rates = self._share(sent, load, rooms.copy())
                 bots, _ = _offered(*self._attack, everything, bot_rates)
             legitimate, arrived = _offered(
                 routes.first_hop, routes.links, everything if self._tcp else passed, own
@@ -96,16 +103,20 @@ class Equilibrium:
         )
         return shares[0] * up, shares[1] * up
 
-    def _share(self, sent: Vector, load: Load) -> tuple[Vector, Vector]:
-        """Return the rates of the legitimate routes and of the bots' routes."""
-        (own, udp, bots), law, flood = self._loads, self._law, load.flood
+    def _rooms(self, up: Mask) -> Vector:
+        """Return what TCP may take of each link, and then of each link's pool for bots."""
+        (own, udp, bots), law = self._loads, self._law
         left = law.capacity_bps - udp
         shared = left if self._tcp else left - own
         room = np.where(self._ranked, np.maximum(left - bots, law.floor_bps), shared)
         bot_room = left - np.minimum(own, law.floor_bps)
         reverse = self._routes.reverse
-        answered = load.up & (load.up[reverse] | (reverse == NO_LINK))
-        rooms = np.concatenate([room * answered, bot_room * answered])
+        answered = up & (up[reverse] | (reverse == NO_LINK))
+        return np.concatenate([room * answered, bot_room * self._ranked * answered])
+
+    def _share(self, sent: Vector, load: Load, rooms: Vector) -> tuple[Vector, Vector]:
+        """Return the rates of the legitimate routes and of the bots' routes."""
+        law, flood = self._law, load.flood
         bot_flows = np.zeros(len(flood.rates_bps)) if flood.tcp_flows is None else flood.tcp_flows
         flows = np.concatenate([self._flows * load.split * self._tcp, bot_flows], dtype=np.float64)
         wanted = np.concatenate([sent, bot_flows * min(flood.bot_rate_bps, law.capacity_bps.max())])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.engine import Counter, Load, RouteCounter
+from emulator.engine import Counter, Load, RouteCounter, differ
 from emulator.links import Link, Vector
 from emulator.packet.compiled import aligned
 from emulator.packet.cores import usable_cores
@@ -97,8 +97,8 @@ class Mesh:
         self._crew.net.links["wanted_up"][: len(load.up)] = load.up
         pairs_bps = load.demands_bps(self._routes.pairs)
         new_demand, new_split = (
-            _differ(pairs_bps, self._pairs_bps),
-            _differ(load.split, self._split),
+            differ(pairs_bps, self._pairs_bps),
+            differ(load.split, self._split),
         )
         new_flood = load.flood is not self._flood
         self._flood, self._split, self._pairs_bps = load.flood, load.split, pairs_bps
@@ -206,7 +206,3 @@ class Mesh:
         net.handled.fill(0)
         self._calls, self._planned_s = 0, now_s
         self._plan_packets = min(4 * self._plan_packets, PLAN_PACKETS)
-
-
-def _differ(first: Vector, second: Vector) -> bool:
-    return first is not second and not np.array_equal(first, second)
