@@ -27,6 +27,8 @@ import scenarios
 
 BUFFER = 100
 FLOOD_START_S = 1  # after ns-3's handshakes, which Floodway does not model
+SPARSE = {"sample_interval": "2s"}
+WANDERING_S = 800  # where the flows' shares wander, a short run gives noise
 Ends = tuple[int, int]
 
 
@@ -40,6 +42,7 @@ class Case:
     floods: dict[Ends, float] = field(default_factory=dict)
     warm_up_s: float = 15
     duration_s: float = 105
+    own_duration_s: float = 120  # Floodway's, for agreement; its last quarter is measured
 
     def paths(self) -> dict[int, dict[int, list[int]]]:
         graph = nx.Graph((*ends, {"weight": ms}) for ends, (_, ms) in self.links.items())
@@ -87,11 +90,15 @@ CHAIN_FLOWS = {(0, 3): 8, (0, 1): 8, (2, 3): 8}
 CASES = {
     "chain, UDP": Case(CHAIN, udp={(0, 3): 30, (0, 1): 40, (1, 2): 35, (2, 3): 45}),
     "chain, TCP": Case(CHAIN, flows=CHAIN_FLOWS),
-    "chain, TCP both ways": Case(CHAIN, flows={(0, 3): 8, (3, 0): 8, (1, 2): 4}),
+    "chain, TCP both ways": Case(
+        CHAIN, flows={(0, 3): 8, (3, 0): 8, (1, 2): 4}, own_duration_s=WANDERING_S
+    ),
     "chain, TCP, flood": Case(CHAIN, flows=CHAIN_FLOWS, floods={(2, 3): 30}),
     "chain, TCP, return flood of 110%": Case(CHAIN, flows=CHAIN_FLOWS, floods={(1, 0): 58}),
     "chain, TCP, return flood of 200%": Case(CHAIN, flows=CHAIN_FLOWS, floods={(3, 2): 82}),
-    "fork, TCP, unequal round trips": Case(FORK, flows={(0, 3): 8, (1, 3): 8}),
+    "fork, TCP, unequal round trips": Case(
+        FORK, flows={(0, 3): 8, (1, 3): 8}, own_duration_s=WANDERING_S
+    ),
     "six hops, UDP": Case(LONG, udp={(0, 6): 40, (1, 4): 25, (3, 5): 30, (5, 6): 20}),
     "six hops, TCP": Case(LONG, flows={(0, 6): 12, (1, 4): 6, (3, 5): 4, (5, 6): 2}),
     "mesh, UDP": Case(MESH, udp=dict.fromkeys(MESH_PAIRS, 32)),
@@ -153,8 +160,7 @@ def compare_results(ns3: Path, keep: Path | None) -> None:
     heading("case", "each demand's Mbit/s: ns-3 / Floodway", "largest gap, % of least capacity")
     kept = {}
     for name, case in CASES.items():
-        # A run's last quarter is its settled part.
-        scenario = replace(case, duration_s=4 * (case.duration_s - case.warm_up_s)).scenario()
+        scenario = replace(case, duration_s=case.own_duration_s).scenario() | SPARSE
         pairs = scenarios.run(scenario).summary["phases"][-1]["settled"]["pairs"]
         found = {(pair["source"], pair["target"]): pair["goodput_bps"] / 1e6 for pair in pairs}
         own = np.array([found[f"n{a}", f"n{b}"] for a, b in case.udp | case.flows])
