@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine import Counter, Load, RouteCounter, differ
-from emulator.links import Link, Vector
+from emulator.links import Link
 from emulator.packet.compiled import aligned
 from emulator.packet.cores import usable_cores
 from emulator.packet.delays import Histogram
