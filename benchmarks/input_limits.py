@@ -1,0 +1,96 @@
+"""CPU time and memory that `floodway` takes to refuse a file past each limit, or to read one at it.
+
+Run: python benchmarks/input_limits.py [WORD], where WORD picks the cases that contain it.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+NODES = 10_001
+TRACE = 'duration = "1s"\nlinks = [{capacity = "1Gbps"}]\n[traffic]\nkind = "trace"\nfile = "f"\n'
+PAD = 1900  # bytes for each node, which brings a topology close to its 20 MB
+
+
+def each(form: str, count: int) -> Iterable[str]:
+    return (form.replace("@", str(i)).replace("^", str(i + 1)) for i in range(count))
+
+
+def text(head: str, parts: Iterable[str], tail: str = "") -> str:
+    return head + "".join(parts) + tail
+
+
+def padded(start: str, filler: str, end: str) -> Iterable[str]:
+    return each(start + filler * (PAD // len(filler)) + end, NODES)
+
+
+def grid(side: int) -> str:
+    nodes = range(side * side)
+    ends = [(i, i + 1) for i in nodes if (i + 1) % side] + [(i, i + side) for i in nodes[:-side]]
+    return text("source,target,capacity_gbps,delay_ms\n", (f"{a},{b},1,1\n" for a, b in ends))
+
+
+def prometheus(series: int, samples: int) -> str:
+    values = [[1741078800 + 15 * step, "41234567.25"] for step in range(samples)]
+    result = [{"metric": {"device": f"eth{i}"}, "values": values} for i in range(series)]
+    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+
+
+TOPOLOGIES: dict[str, Callable[[], str]] = {
+    "GML, nodes": lambda: text("graph [", padded("node [ id @ ", "a 1 ", "]\n"), "]"),
+    "GraphML, nodes": lambda: text(
+        "<graphml><graph>", padded('<node id="@">', "<data>1 2 3 4</data>", "</node>"), "</graph>"
+    ),
+    "GraphML, tags": lambda: text("<graphml>", ["<a/>" * 4_900_000], "</graphml>"),
+    "JSON, nodes": lambda: text('{"nodes":[', padded('{"id":@,"a":[', "1.5,", "0]},"), "{}]}"),
+    "JSON, objects": lambda: text('{"nodes":[', ["{}," * 6_000_000], "{}]}"),
+    "DOT, nodes": lambda: text("graph {", padded("@ [", "a=1,", "]\n"), "}"),
+    "DOT, links": lambda: text("graph {", ["a--b\n" * 3_900_000], "}"),
+    "SNDlib, nodes": lambda: text("NODES (\n", each("N@ ( 1 2 )\n", 1_000_000), ")"),
+    "REPETITA, nodes": lambda: text("NODES 900000\nlabel x y\n", each("N@ 1 2\n", 900_000)),
+    "edge list, links": lambda: text("source,target,mbps\n", each("@,^,1\n", 1_000_000)),
+    "topology, bytes": lambda: "graph [" + " " * 20_000_000,
+    "legal: grid of 10,000 nodes": lambda: grid(100),
+}
+TRACES: dict[str, Callable[[], str]] = {
+    "table, rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 3_000_000)),
+    "table, cells": lambda: text("", each("@" + ",12" * 99 + "\n", 120_000)),
+    "table, columns": lambda: text("", each("@" + ",12" * 5001 + "\n", 1900)),
+    "table, one line": lambda: "1," * 19_000_000,
+    "table, rates": lambda: text("", (f"{i}" + f",{i}" * 12 + "\n" for i in range(430_000))),
+    "Prometheus, rates": lambda: prometheus(120, 11_000),
+    "trace, bytes": lambda: "1\n" * 20_000_001,
+    "legal: 500,000 rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 500_000)),
+}
+
+
+def main(word: str = "") -> None:
+    floodway = str(Path(sys.executable).with_name("floodway"))
+    print(f"{'case':30}{'CPU s':>6}{'MB':>6}  outcome")
+    for name, make in (TOPOLOGIES | TRACES).items():
+        if word not in name:
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            # A child writes the file, since a command's peak memory starts at its parent's.
+            if (writer := os.fork()) == 0:
+                Path(folder, "f").write_text(make())
+                os._exit(0)
+            os.waitpid(writer, 0)
+            Path(folder, "s.toml").write_text(TRACE + 'unit = "Mbit/s"')
+            words = ["paths", "f", "101", "9898"] if name in TOPOLOGIES else ["check", "s.toml"]
+            with subprocess.Popen(
+                [floodway, *words], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            ) as command:
+                assert command.stderr is not None
+                said = command.stderr.read().decode().rpartition("f: ")[2].strip()
+                _, status, used = os.wait4(command.pid, 0)
+        outcome = said[:60] if status else "read"
+        print(f"{name:30}{used.ru_utime + used.ru_stime:6.1f}{used.ru_maxrss / 1e3:6.0f}  {outcome}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
