@@ -11,6 +11,8 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import networkx as nx
+
 NODES = 10_001
 TRACE = 'duration = "1s"\nlinks = [{capacity = "1Gbps"}]\n[traffic]\nkind = "trace"\nfile = "f"\n'
 PAD = 1900  # bytes for each node, which brings a topology close to its 20 MB
@@ -28,10 +30,9 @@ def padded(start: str, filler: str, end: str) -> Iterable[str]:
     return each(start + filler * (PAD // len(filler)) + end, NODES)
 
 
-def grid(side: int) -> str:
-    nodes = range(side * side)
-    ends = [(i, i + 1) for i in nodes if (i + 1) % side] + [(i, i + side) for i in nodes[:-side]]
-    return text("source,target,capacity_gbps,delay_ms\n", (f"{a},{b},1,1\n" for a, b in ends))
+def mesh(nodes: int) -> str:
+    links = nx.random_regular_graph(4, nodes, seed=1).edges
+    return text("source,target,capacity_gbps,delay_ms\n", (f"{a},{b},1,1\n" for a, b in links))
 
 
 def prometheus(series: int, samples: int) -> str:
@@ -50,18 +51,22 @@ TOPOLOGIES: dict[str, Callable[[], str]] = {
     "JSON, objects": lambda: text('{"nodes":[', ["{}," * 6_000_000], "{}]}"),
     "DOT, nodes": lambda: text("graph {", padded("@ [", "a=1,", "]\n"), "}"),
     "DOT, links": lambda: text("graph {", ["a--b\n" * 3_900_000], "}"),
+    "DOT, words": lambda: text("graph {", ["a;" * 9_000_000], "}"),
     "SNDlib, nodes": lambda: text("NODES (\n", each("N@ ( 1 2 )\n", 1_000_000), ")"),
     "REPETITA, nodes": lambda: text("NODES 900000\nlabel x y\n", each("N@ 1 2\n", 900_000)),
     "edge list, links": lambda: text("source,target,mbps\n", each("@,^,1\n", 1_000_000)),
     "topology, bytes": lambda: "graph [" + " " * 20_000_000,
-    "legal: grid of 10,000 nodes": lambda: grid(100),
+    "legal: mesh of 10,000 nodes": lambda: mesh(10_000),
 }
 TRACES: dict[str, Callable[[], str]] = {
-    "table, rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 3_000_000)),
+    "table, rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 900_000)),
     "table, cells": lambda: text("", each("@" + ",12" * 99 + "\n", 120_000)),
     "table, columns": lambda: text("", each("@" + ",12" * 5001 + "\n", 1900)),
     "table, one line": lambda: "1," * 19_000_000,
     "table, rates": lambda: text("", (f"{i}" + f",{i}" * 12 + "\n" for i in range(430_000))),
+    "table, wide rates": lambda: text(
+        "", (",".join(map(str, range(i, i + 100))) + "\n" for i in range(0, 4_900_000, 100))
+    ),
     "Prometheus, rates": lambda: prometheus(120, 11_000),
     "trace, bytes": lambda: "1\n" * 20_000_001,
     "legal: 500,000 rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 500_000)),
@@ -89,7 +94,9 @@ def main(word: str = "") -> None:
                 said = command.stderr.read().decode().rpartition("f: ")[2].strip()
                 _, status, used = os.wait4(command.pid, 0)
         outcome = said[:60] if status else "read"
-        print(f"{name:30}{used.ru_utime + used.ru_stime:6.1f}{used.ru_maxrss / 1e3:6.0f}  {outcome}")
+        print(
+            f"{name:30}{used.ru_utime + used.ru_stime:6.1f}{used.ru_maxrss / 1e3:6.0f}  {outcome}"
+        )
 
 
 if __name__ == "__main__":

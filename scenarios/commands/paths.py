@@ -61,7 +61,7 @@ def command(
     for note in paths.reading.notes:
         print(f"warning: {note}", file=sys.stderr)
     if draw is not None:
-        from scenarios.inputs.drawing import draw_paths
+        from scenarios.report.path_map import draw_paths
 
         draw_paths(paths, draw)
         print(f"Drew the paths in {draw}", file=sys.stderr)

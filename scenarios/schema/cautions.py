@@ -3,11 +3,16 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from defender.config.units import show_duration, show_rate
 from scenarios.inputs.reading import Reading
 from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceFile
+
+# With less than this share of the buffer that the rule asks, TCP leaves a tenth or more unused.
+SMALL_BUFFER = 0.25
 
 
 def readings(scenario: Scenario) -> dict[str, Reading]:
@@ -21,7 +26,13 @@ def readings(scenario: Scenario) -> dict[str, Reading]:
 
 def cautions(scenario: Scenario) -> list[str]:
     assumed = [note for reading in readings(scenario).values() for note in reading.notes]
-    return [*assumed, *_traffic(scenario), *_starts(scenario), *_traces(scenario)]
+    return [
+        *assumed,
+        *_traffic(scenario),
+        *_buffers(scenario),
+        *_starts(scenario),
+        *_traces(scenario),
+    ]
 
 
 def _traffic(scenario: Scenario) -> Iterator[str]:
@@ -41,6 +52,39 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
         yield (
             "there are fewer TCP flows than links: on packets a flow takes one link, whatever "
             "the split says, while the fluid engine divides it; raise traffic.flows"
+        )
+
+
+def _buffers(scenario: Scenario) -> Iterator[str]:
+    """n flows fill a link whose buffer holds its round trip's packets over sqrt(n).
+
+    That is the rule of Appenzeller, Keslassy and McKeown (2004).
+    """
+    shape, links = scenario.traffic.shape(), scenario.links
+    if scenario.engine != "packet" or not shape.flows:
+        return
+    capacity_bps, delay_s = np.array([(link.capacity_bps, link.delay_s) for link in links]).T
+    if scenario.pairs is None:
+        flows, trip_s = np.full(len(links), shape.flows / len(links)), 2 * delay_s
+        load = np.full(len(links), max(dict(scenario.demand_steps).values()) / capacity_bps.sum())
+    else:
+        routing = scenario.pairs.routing
+        by_pair = scenario.pairs.flows(getattr(scenario.traffic, "flows", 1))
+        each = routing.home * np.take(by_pair, routing.routes.pair)
+        flows = each @ routing.crossings
+        trips_s = (each * (routing.crossings @ (2 * delay_s))) @ routing.crossings
+        trip_s = trips_s / np.maximum(flows, 1e-12)
+        load = routing.loads_bps(next(scenario.pair_steps())[1], routing.home) / capacity_bps
+    needed = capacity_bps * trip_s / (8 * shape.packet_bytes[0]) / np.sqrt(np.maximum(flows, 1))
+    small = (load >= 0.5) & (SMALL_BUFFER * needed > [link.buffer_packets for link in links])
+    if small.any():
+        link = links[worst := int((needed * small).argmax())]
+        others = f" and {small.sum() - 1:,} more" * int(small.sum() > 1)
+        yield (
+            f"the buffer of {link.name!r}{others} is too small for TCP to fill the link: "
+            f"{show_rate(link.capacity_bps)} and {show_duration(trip_s[worst])} of round trip "
+            f"need about {needed[worst]:,.0f} packets, not {link.buffer_packets:,}; "
+            "raise buffer or traffic.flows"
         )
 
 

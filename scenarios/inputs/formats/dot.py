@@ -12,6 +12,8 @@ from scenarios.inputs.formats.document import (
 )
 from scenarios.inputs.reading import FileError
 
+MAX_WORDS = 300_000
+
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _SKIP = r"(?:[\s;,]++|(?://|#)[^\n]*+|/\*.*?\*/)*+"
 _NAME = rf"{_QUOTED}(?:\s*\+\s*{_QUOTED})*+|<(?:[^<>]++|<[^<>]*+>)*+>|-?[\w.]++"
@@ -39,6 +41,7 @@ class _Parser:
 
     def __init__(self, text: str) -> None:
         self.text, self.start, self.end, self.line = text, 0, 0, 1
+        self.words = 0
         self.nodes: dict[str, list[str]] = {}
         self.edges: dict[object, tuple[str, str, int, list[str]]] = {}
         self.advance()
@@ -49,6 +52,9 @@ class _Parser:
     def advance(self) -> None:
         match = _TOKEN.match(self.text, self.end)
         assert match is not None
+        self.words += 1
+        if self.words > MAX_WORDS:
+            raise FileError(f"is above the limit of {MAX_WORDS:,} words; keep each link once")
         self.line += self.text.count("\n", self.start, match.start("token"))
         self.token, self.is_name = match["token"], match["name"] is not None
         self.start, self.end = match.span("token")

@@ -30,6 +30,8 @@ def _as_written_by(tool: str) -> Iterator[None]:
 
 def parse_prometheus(text: str) -> Sheet:
     """The answer of /api/v1/query_range, or its list of series as promtool prints it."""
+    # Each sample is a list, and so are the samples of each series.
+    require_room(1, text.count("[") - text.count('"values"') - 1)
     answer = load_json(text)
     with _as_written_by("Prometheus"):
         if isinstance(answer, dict) and answer.get("status") == "error":
@@ -66,7 +68,7 @@ def _series_headings(labels: list[dict[str, str]]) -> list[Heading]:
             name = ">".join(found[keys[end]] for end in ends)
         selector = ",".join(f'{key}="{found[key]}"' for key in found if key != "__name__")
         metric = Heading.of(found.get("__name__", ""))
-        text = f"{metric.text}{{{selector}}}"
+        text = f"{metric.text}{{{selector}}}" if found else "value"
         aliases = tuple(found.values())
         headings.append(
             replace(metric, text=text, name=name or text, aliases=aliases, is_time=False)

@@ -24,6 +24,10 @@ _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[\t;|, ]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r" *(?:#(?![A-Z/0]+[!?]|N/A|[\t;|,])|```)")
 _NO_BREAK_GROUP = re.compile(r"[\xa0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?(?P<unit> ?[A-Za-z].*)?")
+# A word that is no month, as in "Mar 1 2025,5".
+_NAME = r"(?:(?!\w+\.? \d\d? \d{4},)[A-Za-z][^\s,]* +)?"
+# Numbers with commas in them, set apart by spaces from a time.
+_SPACED = re.compile(_NAME + r"""(?:"[^"]*"|\d[^\s,]*)(?: +\d[\d.,']*)+""")
 # A last line that an unclosed quote would swallow.
 _END = "end"
 
@@ -54,14 +58,18 @@ def split_rows(
         separator = separator or declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     separator = separator or _detect_separator(text, options.decimal)
+    too_large = FileError(
+        f"is above the limits of {max_rows:,} rows and {MAX_CELLS:,} cells; export less"
+    )
+    # Up to every other line may be blank.
+    if text.count("\n") > 2 * (MAX_ROWS + SAMPLE_ROWS):
+        raise too_large
     rows, cells = [], 0
     for row in _split(chain(_lines(text), [_END]), separator):
         rows.append(row)
         cells += len(row.cells)
         if len(rows) > max_rows + SAMPLE_ROWS or cells > MAX_CELLS:
-            raise FileError(
-                f"is above the limits of {max_rows:,} rows and {MAX_CELLS:,} cells; export less"
-            )
+            raise too_large
     if rows.pop().cells != [_END]:
         line = rows[-1].line + 1 if rows else 1
         raise FileError("a quote opens here and never closes; close or remove it", line)
@@ -81,6 +89,8 @@ def _lines(text: str) -> Iterator[str]:
 def _detect_separator(text: str, decimal: str | None) -> str | None:
     lines = [line[:2000].strip() for line in islice(filter(str.strip, _lines(text)), SAMPLE_ROWS)]
     comma_is_decimal = decimal == "," and not any('"' in line for line in lines)
+    spaced = [_SPACED.fullmatch(line) for line in lines if re.search(r"\d,\d", line)]
+    comma_is_decimal |= bool(spaced) and all(spaced)
     candidates = _SEPARATORS.removesuffix(",") if comma_is_decimal else _SEPARATORS
     scores = {separator: _data_lines(lines, separator, 1) for separator in candidates}
     for separator, score in scores.items():
@@ -111,7 +121,8 @@ def _spaces_separate(lines: list[str]) -> bool:
 
 def _data_lines(lines: list[str], separator: str, values: int) -> int:
     """Count the lines that `separator` splits into cells with this many numbers or times."""
-    rows = (row for line in lines if separator in line for row in _split([line], separator))
+    lines = [line for line in lines if separator in re.sub('"[^"]*"', "", line)]
+    rows = (row for line in lines for row in _split([line], separator))
     return sum(len(row.values()) >= values for row in rows)
 
 

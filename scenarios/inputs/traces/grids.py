@@ -44,7 +44,8 @@ def _column_names(top: Row, below: list[Row], size: int | None) -> list[str]:
     """Return the names in a row, if the rows below it start with the same names."""
     for names in (top.cells[1:], top.cells):
         starts = {row.cells[0] for row in below[: len(names)]}
-        if len(starts) == len(names) > 1 and starts == set(names):
+        fits = all(len(row.cells) <= len(names) + 1 for row in below[: len(names)])
+        if fits and len(starts) == len(names) > 1 and starts == set(names):
             # A symmetric matrix also starts its rows with the numbers of its first.
             if kind_of(top.cells[0]) is not Kind.NUMBER or size == len(names):
                 return names
@@ -136,6 +137,9 @@ def _size(rows: list[Row], headed: bool, size: int | None, likely: int | None) -
     doubtful = not hollow and (_could_be_a_list(rows) or (headed and width not in fits))
     if not doubtful and (likely in fits or len(fits) == 1):
         return likely if likely and likely in fits else fits[0]
+    if likely and likely not in fits:
+        sizes = " or ".join(map(str, fits))
+        raise FileError(f"fits {sizes} nodes, and the network has {likely}; check the two files")
     choices = " or ".join(f"nodes = {nodes}" for nodes in fits)
     raise FileError(f"does not show the shape of its matrices; set {choices}, or {_HEADINGS}")
 

@@ -1,5 +1,6 @@
 """From a file to a trace: the columns of a table, or the traffic between nodes of matrices."""
 
+import re
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -11,14 +12,16 @@ from scenarios.inputs.formats import GRAFANA
 from scenarios.inputs.formats.document import Document
 from scenarios.inputs.options import TraceOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
-from scenarios.inputs.tables.rows import split_rows
+from scenarios.inputs.tables.rows import SAMPLE_ROWS, split_rows
 from scenarios.inputs.tables.sheet import find_table, require_room
+from scenarios.inputs.traces.columns import rate_columns, time_columns
 from scenarios.inputs.traces.matrices import Matrices
 from scenarios.inputs.traces.series import read_series
 from scenarios.inputs.traces.sources import MAX_BYTES, read_matrices
 from scenarios.inputs.traces.timeline import Series, play
 from scenarios.inputs.traces.trace import Trace
 
+_LARGE_TEXT = 5_000_000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 
 
@@ -43,6 +46,7 @@ def _table(path: Path, options: TraceOptions, notes: list[str], single: bool) ->
     if form.parse:
         sheet = form.parse(text)
     else:
+        _refuse_early(text, options)
         sheet = replace(find_table(*split_rows(text, options)), from_grafana=form is GRAFANA)
         kind += f" with {_SEPARATORS[sheet.separator]}" if sheet.separator in _SEPARATORS else ""
     if isinstance(sheet, Document):
@@ -50,6 +54,19 @@ def _table(path: Path, options: TraceOptions, notes: list[str], single: bool) ->
             raise FileError(f"holds {kind} demands between nodes; set source and target")
         raise FileError(f"is a topology in {kind}, with no rates; give a file of rates")
     return kind, play(read_series(sheet, options.columns, options, notes, single), options, notes)
+
+
+def _refuse_early(text: str, options: TraceOptions) -> None:
+    """Tell from the top of a large table that it has too many rates, before splitting the rest."""
+    if len(text) < _LARGE_TEXT:
+        return
+    try:
+        top = find_table(*split_rows(text[: text.rfind("\n", 0, _LARGE_TEXT // 10)], options))
+        columns = len(rate_columns(top, [0, *time_columns(top, options)], options))
+    except FileError:
+        return
+    rows = sum(1 for _ in re.finditer(r"(?m)^[^#\n]*?\d", text))
+    require_room(rows - SAMPLE_ROWS, 1 if options.columns else columns)
 
 
 def _between(matrices: Matrices, options: TraceOptions, notes: list[str]) -> Series:

@@ -1,6 +1,8 @@
 """From the chosen series of a table to rates at known times."""
 
+import re
 from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import chain
 
 import numpy as np
@@ -69,11 +71,17 @@ def read_series(
     facts = [f"times from column {sheet.label(index)}" for index in clock if stamps]
     facts += [f"series from column {sheet.label(index)}" for index in labels]
     first = min(zip(times_s.tolist(), stamps, strict=False), default=None)
-    facts += [f"starting at {first[1][1]}"] if first else []
+    facts += [f"starting at {_readable(first[1][1])}"] if first else []
     staggered = bool(labels) and all(len(cells) < len(grid_s) for cells in columns)
     return Series(
         lines[:stop], grid_s[:stop], rates_bps[:stop], names, origins, units, facts, staggered
     )
+
+
+def _readable(stamp: str) -> str:
+    if unix := re.fullmatch(r"([12]\d{9})(?:\.\d*|(?:\d{3})*)", stamp):
+        return f"{datetime.fromtimestamp(int(unix[1]), UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return stamp
 
 
 def _origin(strand: Strand | None) -> str:

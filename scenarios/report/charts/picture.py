@@ -1,33 +1,22 @@
 """Charts as one PNG. Pillow draws it in a tenth of the time that matplotlib takes to start."""
 
-import importlib.util
 import textwrap
 from collections.abc import Iterator, Sequence
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
+from scenarios.report.charts.labels import drawable, font, told_apart
 from scenarios.report.charts.shapes import Chart, Heatmap, Line, Points, clipped
 from scenarios.report.charts.svg import heat_image
 
-_WIDTH, _LEFT, _RIGHT = 1000, 100, 40
+_WIDTH, _LEFT, _RIGHT = 1060, 190, 40
 _PLOT_HEIGHT, _PANEL_HEIGHT = 190, 280
 _ZOOM = 2  # Pillow does not smooth lines, so they are drawn large and shrunk
 _INK, _FAINT, _GRID = "#1b2430", "#5d6878", "#e4e8ee"
 _DASHES = {"dashed": (14, 22), "dotted": (4, 10)}
-
-
-@cache
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    """Prefer matplotlib's font, which covers far more scripts than Pillow's own."""
-    package = importlib.util.find_spec("matplotlib")
-    home = Path(package.origin).parent if package and package.origin else Path()
-    try:
-        return ImageFont.truetype(home / "mpl-data/fonts/ttf/DejaVuSans.ttf", size)
-    except OSError:
-        return ImageFont.load_default(size)
 
 
 def _dashes(points: Points, drawn: int, period: int) -> Iterator[Points]:
@@ -65,41 +54,41 @@ def _plot(chart: Chart | Heatmap) -> Image.Image:
 
 def _legend(pen: ImageDraw.ImageDraw, lines: Sequence[Line], y: float) -> None:
     x = float(_LEFT)
-    for line in lines:
-        label = clipped(line.label, 110 // len(lines))
+    labels = told_apart([line.label for line in lines], 105 // max(len(lines), 1))
+    for line, label in zip(lines, labels, strict=True):
         pen.line([x, y, x + 14, y], line.colour, 3)
-        pen.text((x + 19, y), label, _FAINT, _font(12), anchor="lm")
-        x += 34 + pen.textlength(label, _font(12))
+        pen.text((x + 19, y), label, _FAINT, font(12), anchor="lm")
+        x += 34 + pen.textlength(label, font(12))
 
 
 def _panel(image: Image.Image, chart: Chart | Heatmap, top: int) -> None:
     pen, plot, plot_top = ImageDraw.Draw(image), _plot(chart), top + 46
     image.paste(plot, (_LEFT, plot_top))
     if isinstance(chart, Heatmap):
-        title, ticks = chart.title, chart.row_ticks()
-        pen.text((_LEFT, top + 32), f"full colour: {chart.full}", _FAINT, _font(12), anchor="lm")
+        title, ticks = chart.title, replace(chart, rows=told_apart(chart.rows, 26)).row_ticks()
+        pen.text((_LEFT, top + 32), f"full colour: {chart.full}", _FAINT, font(12), anchor="lm")
     else:
         title = f"{chart.title} ({chart.y.unit})"
         ticks = [(1 - float(chart.y.place(value)), label) for value, label in chart.y.ticks]
         _legend(pen, chart.lines, top + 32)
-    pen.text((_LEFT, top), title, _INK, _font(15))
+    pen.text((_LEFT, top), drawable(title), _INK, font(15))
     for place, label in ticks:
         at = (_LEFT - 8, plot_top + place * plot.height)
-        pen.text(at, clipped(label, 12), _FAINT, _font(12), anchor="rm")
+        pen.text(at, label, _FAINT, font(12), anchor="rm")
     for value, label in chart.x.ticks:
         x = _LEFT + float(chart.x.place(value)) * plot.width
-        pen.text((x, plot_top + plot.height + 7), label, _FAINT, _font(12), anchor="ma")
+        pen.text((x, plot_top + plot.height + 7), label, _FAINT, font(12), anchor="ma")
 
 
 def write_picture(path: Path, title: str, caption: str, charts: Sequence[Chart | Heatmap]) -> None:
     """Write the charts one above the other, under a title and a caption."""
-    lines = textwrap.wrap(caption, 105)
+    lines = textwrap.wrap(drawable(caption), 101)
     top = 70 + 20 * len(lines)
     image = Image.new("RGB", (_WIDTH, top + _PANEL_HEIGHT * len(charts)), "white")
     pen = ImageDraw.Draw(image)
-    pen.text((_LEFT, 20), clipped(" ".join(title.split()), 70), _INK, _font(20))
+    pen.text((_LEFT, 20), clipped(drawable(" ".join(title.split())), 68), _INK, font(20))
     for index, line in enumerate(lines):
-        pen.text((_LEFT, 52 + 20 * index), line, _INK, _font(15))
+        pen.text((_LEFT, 52 + 20 * index), line, _INK, font(15))
     for index, chart in enumerate(charts):
         _panel(image, chart, top + _PANEL_HEIGHT * index)
     image.save(path, "PNG", compress_level=3)

@@ -7,7 +7,8 @@ import pytest
 import scenarios
 from defender.config.errors import InputError
 from scenarios.schema.cautions import cautions
-from tests.support import small_scenario
+from scenarios.terminal.scenario_table import print_scenario
+from tests.support import ROOT, small_scenario
 
 
 def goodput_mbps(scenario, **options):
@@ -66,3 +67,49 @@ def test_demand_follows_a_file_beside_the_scenario(tmp_path):
     scenario = scenarios.load(tmp_path / "day.toml")
     assert goodput_mbps(scenario) == pytest.approx([4, 6, 8])
     assert "gaps" in cautions(scenario)[0]
+
+
+@pytest.mark.parametrize("headings", ["South uplink,North uplink", "suoth,nord", "south-1,x"])
+def test_a_column_that_nearly_names_another_link_is_not_placed_by_order(
+    flooded, tmp_path, headings
+):
+    (tmp_path / "flood.csv").write_text(f"time_s,{headings}\n0,1 Mbps,2 Mbps\n")
+    with pytest.raises(InputError, match=r"columns: .* resembles the link 'south'"):
+        scenarios.load(flooded())
+
+
+def test_check_shows_what_was_read(flooded, capsys):
+    print_scenario(scenarios.load(flooded(scale=2)))
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "flood.csv table with commas, 2 rows over 1.5 s, times from column 'time_s'" in shown
+    assert "South south Mbps 0 bit/s 10 Mbit/s 20 Mbit/s North north Mbps 20 Mbit/s" in shown
+
+
+@pytest.mark.parametrize(("buffer", "warned"), [(40, True), (500, False)])
+def test_a_buffer_is_called_too_small_when_tcp_cannot_fill_the_link(buffer, warned):
+    link = {"capacity": "100Mbit/s", "delay": "50ms", "buffer": buffer}
+    keys = {"engine": "packet", "duration": "20s", "traffic": {"kind": "tcp", "flows": 1}}
+    scenario = scenarios.load(small_scenario(links=[link], **keys))
+    assert any("need about 833 packets" in text for text in cautions(scenario)) == warned
+    assert (scenarios.run(scenario).summary["phases"][0]["goodput_bps"] < 90e6) == warned
+
+
+def test_on_a_network_the_buffer_must_suit_the_whole_routes_round_trip():
+    links = [
+        {"ends": list(ends), "capacity": "100Mbit/s", "delay": "25ms"} for ends in ("AB", "BC")
+    ]
+    traffic = {"kind": "tcp", "pairs": [{"source": "A", "target": "C", "flows": 4}]}
+    keys = {"duration": "1s", "network": {"links": links}, "traffic": traffic}
+    (warning,) = cautions(scenarios.load(keys))
+    assert "'A>B' and 1 more" in warning
+    assert "100 ms of round trip need about 417 packets" in warning
+
+
+def test_the_example_incident_costs_ecmp_what_the_loss_law_says():
+    scenario = scenarios.load(ROOT / "examples" / "incident.toml", {"defender.kind": "ecmp"})
+    share_bps = scenario.traffic.trace.rates_bps / 3
+    offered_bps = share_bps + scenario.attacks[0].trace.rates_bps
+    delivered_bps = (share_bps * (1e9 / offered_bps).clip(max=1)).sum(axis=1)
+    assert cautions(scenario) == []
+    goodput_bps = scenarios.run(scenario).summary["phases"][0]["goodput_bps"]
+    assert goodput_bps == pytest.approx(delivered_bps.mean(), rel=1e-3)

@@ -14,17 +14,6 @@ from tests.support import ROOT
 ABILENE = ROOT.parent / "shared" / "data" / "abilene-demands.txt"
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("traces")
-
-    def load(content, table=TraceFile, **keys):
-        (folder / "t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return validate(table, {"file": "t.csv", **keys}, "s.toml", folder)
-
-    return load
-
-
 def contents(table):
     """Return the times, and each column in Mbit/s."""
     return table.trace.times_s.tolist(), (table.trace.rates_bps.T / 1e6).tolist()

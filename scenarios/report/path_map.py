@@ -1,7 +1,6 @@
 """A map of a network, with its disjoint paths picked out."""
 
 import math
-import warnings
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +19,7 @@ from defender.config.errors import InputError
 from defender.config.units import show_duration, show_rate
 from emulator.links import Vector
 from scenarios.inputs.topologies import Paths
+from scenarios.report.charts.labels import drawable, told_apart
 
 SUFFIXES = (".png", ".svg", ".pdf")
 MAX_LAID_OUT = 300
@@ -30,8 +30,7 @@ MAX_LEGEND = 10
 def draw_paths(paths: Paths, file: Path) -> None:
     if file.suffix.lower() not in SUFFIXES:
         raise InputError(f"{file}: cannot be drawn; end its name with {', '.join(SUFFIXES)}")
-    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with rc_context({"text.parse_math": False}):
         try:
             _figure(paths).savefig(file, dpi=150)
         except OSError as error:
@@ -43,7 +42,7 @@ def draw_paths(paths: Paths, file: Path) -> None:
 def _figure(paths: Paths) -> Figure:
     network, first = paths.network, paths.routes[0]
     on_paths = sorted({node for route in paths.routes for node in route.nodes})
-    places = _places(paths, on_paths)
+    places, names = _places(paths, on_paths), told_apart(network.names, 30)
     figure = Figure(figsize=(9, 7), layout="constrained")
     axes = figure.subplots()
     shown = [e for e in network.edges if e.source in places and e.target in places]
@@ -56,7 +55,7 @@ def _figure(paths: Paths) -> Figure:
     axes.scatter(across, up, s=sizes, c="0.15", zorder=3)
     for node in on_paths if len(on_paths) <= MAX_LABELS else ends:
         axes.annotate(
-            network.names[node][:30],
+            names[node],
             tuple(places[node]),
             (6, 6),
             textcoords="offset points",
@@ -67,7 +66,7 @@ def _figure(paths: Paths) -> Figure:
     axes.margins(0.15)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
-    axes.set_title("Link-disjoint paths from {} to {}".format(*(network.names[n] for n in ends)))
+    axes.set_title("Link-disjoint paths from {} to {}".format(*(names[n] for n in ends)))
     figure.legend(handles=handles[:MAX_LEGEND], loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -106,5 +105,5 @@ def _draw_routes(axes: Axes, paths: Paths, places: dict[int, Vector]) -> list[Li
                 )
             )
         label = f"{route.name}: {show_rate(route.capacity_bps)}, {show_duration(route.delay_s)}"
-        handles.append(Line2D([], [], color=colour, lw=2.5, label=label))
+        handles.append(Line2D([], [], color=colour, lw=2.5, label=drawable(label)))
     return handles

@@ -1,0 +1,188 @@
+"""Demands between pairs of nodes: for a whole network, and one pair's as a trace."""
+
+import json
+from importlib.util import find_spec
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from defender.config.errors import InputError
+from scenarios.inputs.demands import read_demands
+from scenarios.inputs.options import DemandOptions, TopologyOptions
+from scenarios.inputs.topologies import read_topology
+from scenarios.schema.traces import DemandTrace
+from tests.support import ROOT, require
+
+DATA = ROOT.parent / "shared" / "data"
+ANY_CAPACITY = TopologyOptions(default_capacity="1Gbps")
+TRIANGLE = read_topology(nx.cycle_graph("ABC"), ANY_CAPACITY).network
+RATES = {("A", "B"): 10, ("A", "C"): 20, ("B", "A"): 30, ("C", "B"): 60}
+MBPS = {"unit": "Mbit/s"}
+
+
+def each(form):
+    return "".join(
+        form.format(a=a, b=b, rate=rate, i="ABC".index(a), j="ABC".index(b))
+        for (a, b), rate in RATES.items()
+    )
+
+
+def native(demands, time="20250304-0900"):
+    return (
+        f"?SNDlib native format; type: network; version: 1.0\nMETA (\n time = {time}\n"
+        f" unit = MBITPERSEC\n)\nNODES (\n A\n B\n C\n)\nLINKS (\n)\nDEMANDS (\n{demands})\n"
+    )
+
+
+XML_DEMAND = "<source>{a}</source><target>{b}</target><demandValue> {rate} </demandValue>"
+SAME = {
+    "sndlib xml": (
+        "<network><meta><unit>MBITPERSEC</unit></meta><networkStructure><nodes>"
+        '<node id="A"/><node id="B"/><node id="C"/></nodes></networkStructure>'
+        f"<demands>{each(f'<demand>{XML_DEMAND}</demand>')}</demands></network>",
+        {},
+    ),
+    "sndlib native": (native(each(" D ( {a} {b} ) 1 {rate}.000 UNLIMITED\n")), {}),
+    "repetita": ("DEMANDS 4\nlabel src dest bw\n" + each("d {i} {j} {rate}000\n"), {}),
+    "topohub": (
+        json.dumps(
+            {
+                "graph": {"demands": {0: {1: 10, 2: 20}, 1: {0: 30}, 2: {1: 60}}},
+                "nodes": [{"id": i, "name": name} for i, name in enumerate("ABC")],
+                "edges": [],
+            }
+        ),
+        MBPS,
+    ),
+    "list": ("Mbit/s;to;from\n" + each("{rate},0;{b};{a}\n"), {}),
+    "columns": (f"time_s{each(',{a}->{b} (Mbps)')}\n0{each(',{rate}')}", {}),
+    "labelled": ("Mbit/s,A,B,C\nA,-,10,20\nB,30,,\nC,0,60,0", {}),
+    "labelled, shuffled": ("C A B\nB 0 30 0\nA 20 0 10\nC 0 0 60", MBPS),
+    "row labels": ("A,0,10,20\nB,30,0,0\nC,0,60,0", MBPS),
+    "column labels": ("A,B,C\n0,10,20\n30,0,0\n0,60,0", MBPS),
+    "block": ("0 10 20\n30 0 0\n0 60 0", MBPS),
+    "line": ("5 10 20 30 5 0 0 60 5", MBPS),
+}
+
+
+@pytest.fixture
+def demands(tmp_path):
+    def read(text, network=TRIANGLE, relative=False, **keys):
+        (tmp_path / "d").write_text(text)
+        return read_demands("d", DemandOptions(**keys), network, tmp_path, relative)
+
+    return read
+
+
+def by_pair(found, row=0):
+    return dict(zip(found.pairs, found.rates_bps[row] / 1e6, strict=True))
+
+
+@pytest.mark.parametrize(("text", "keys"), SAME.values(), ids=SAME)
+def test_every_format_gives_the_same_demands(demands, read, text, keys):
+    assert by_pair(demands(text, **keys)) == RATES
+    named = {"nodes": ["A", "B", "C"], "source": "C", "target": "B"}
+    assert read(text, DemandTrace, **keys, **named).trace.rates_bps.tolist() == [[60e6]]
+
+
+def test_a_stored_series_reads_back_exactly(demands, tmp_path):
+    text = "time_s,src,dst,bps\n7,A,B,0.1\n0,B,A,2\n0,A,B,1e9\n7,B,A,3"
+    found = demands(text, scale=1 / 3, speed=3)
+    found.write(tmp_path / "stored")
+    again = read_demands("stored", DemandOptions(), TRIANGLE, tmp_path)
+    assert (again.pairs, again.times_s.tolist()) == ((("A", "B"), ("B", "A")), [0, 7 / 3])
+    assert again.rates_bps.tolist() == (np.array([[1e9, 2], [0.1, 3]]) * (1 / 3)).tolist()
+
+
+@pytest.mark.parametrize("origin", ["tms", "tms/*.txt"])
+def test_a_folder_is_a_series_in_the_order_of_its_times(tmp_path, origin):
+    (tmp_path / "tms").mkdir()
+    (tmp_path / "tms/a.txt").write_text(native("D ( B C ) 1 2 UNLIMITED\n", "20250304-0905"))
+    (tmp_path / "tms/b.txt").write_text(native("D ( A B ) 1 1 UNLIMITED\n"))
+    found = read_demands(origin, DemandOptions(), TRIANGLE, tmp_path)
+    assert (found.times_s.tolist(), found.rates_bps.tolist()) == ([0, 300], [[1e6, 0], [0, 2e6]])
+
+
+def test_the_order_of_a_bare_matrix_is_given_or_warned_of(demands, tmp_path):
+    (tmp_path / "hosts").write_text("C\nA\nB\n")
+    text = "0 1 0\n0 0 0\n0 0 0"
+    assert demands(text, nodes="hosts", **MBPS).pairs == (("C", "A"),)
+    assert "A to C; nodes sets another" in demands(text, relative=True).reading.notes[0]
+
+
+def test_demands_in_one_direction_are_mirrored_only_on_request(demands):
+    text = "source,target,mbps\nA,B,1\nA,C,2\nB,C,3"
+    assert "both_ways" in demands(text).reading.notes[0]
+    assert by_pair(demands(text, both_ways=True))["C", "A"] == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("source,target,mbps\nA,D,1", {}, "no node is called 'D'"),
+        ("source,target,mbps\nA,B,1\nA,B,2", {}, "line 3: repeats the pair A>B"),
+        ("source,target,rate\nA,B,1", {}, "line 2: '1' has no unit"),
+        ("source,target,low,high\nA,B,1,2", MBPS, "several columns"),
+        ("t_s,source,target,mbps\n0,A,B,1\n0,B,A,1\n1,A,B,1", {}, "B>A at some times.*set gaps"),
+        ("0 1\n1 0", MBPS, "has 2 nodes, and the network has 3"),
+        ("0 0 0\n0 0 0\n0 0 0", MBPS, "every demand in it is 0"),
+        (",A,B\nA,0,1\nB,1,0\nA,0,1", MBPS, "no last row for 'B'"),
+        ("DEMANDS 1\nlabel src dest bw\nd 0 7 5", {}, "has 8 nodes, and the network has 3"),
+        ("DEMANDS 2\nlabel src dest bw\nd 0 1 5", {}, "declares 2 demands, but 1 follow"),
+        (native("D ( A B ) 1 x UNLIMITED\n"), {}, "line 14: 'x' is not a number"),
+        ('{"format": "floodway-demands", "version": 2}', {}, "upgrade Floodway"),
+        ('{"format": "floodway-demands", "version": 1}', {}, "is damaged"),
+    ],
+)
+def test_bad_demands_get_a_message(demands, text, keys, message):
+    with pytest.raises(InputError, match=f"^d: .*{message}"):
+        demands(text, **keys)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "outcome"),
+    [
+        ("0 10 20 30\n40 0 50 60\n70 80 0 90\n15 25 35 0", {}, [10]),
+        ("0 1 2 0\n0 3 4 0\n0 5 6 0\n0 7 8 0", {}, [1, 3, 5, 7]),
+        ("9 1 2 9\n9 3 4 9\n9 5 6 9\n9 7 8 9", {}, "set nodes = 2 or nodes = 4"),
+        ("9 1 2 9\n9 3 4 9\n9 5 6 9\n9 7 8 9", {"nodes": 4}, [1]),
+        (",A,B,C\nA,0,10,20\nB,30,0,40\nC,50,60,0", {}, [10]),
+        ("time,src,dst,mbps\n0,1,2,100\n0,2,1,200\n1,1,2,110\n1,2,1,210", {}, [100, 110]),
+        ("0,1,2,100\n0,2,1,200\n1,1,2,110", {}, "head a list of demands"),
+        ("time,a,b,c\n5,10,20,30", {}, "does not show the shape"),
+        ("0,1,2,3\n0,10,2,3\n4,0,5,6\n7,8,0,9\n1,2,3,0", {}, "name or its place"),
+        ("0,1,2,3\n1,0,10,2\n2,3,0,4\n3,5,6,0", {}, "set nodes = 3 if numbers"),
+        ("0,1,2,3\n1,0,10,2\n2,3,0,4\n3,5,6,0", {"nodes": 3}, [10]),
+        (",0,1,2\n0,0,1,2\n1,3,0,4\n2,5,6,0", {}, "write the name in quotes"),
+        (",0,1,2\n0,0,1,2\n1,3,0,4\n2,5,6,0", {"source": "1", "target": "2"}, [4]),
+        ("src,dst,mbps\n2,1,5", {}, "no demand 1>2; .* both_ways"),
+    ],
+)
+def test_the_shape_of_a_matrix_is_proven_or_asked_for(read, text, keys, outcome):
+    keys = {"source": 1, "target": 2, "step": "1s", **MBPS, **keys}
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            read(text, DemandTrace, **keys)
+    else:
+        assert (read(text, DemandTrace, **keys).trace.rates_bps[:, 0] / 1e6).tolist() == outcome
+
+
+def test_topohub_demands_agree_with_topohub():
+    require(find_spec("topohub"), "topohub is not installed")
+    import topohub
+
+    network = read_topology("sndlib/abilene", ANY_CAPACITY).network
+    given = topohub.get("sndlib/abilene", use_names=True)["graph"]["demands"]
+    found = read_demands("sndlib/abilene", DemandOptions(**MBPS), network)
+    assert by_pair(found) == {(a, b): rate for a in given for b, rate in given[a].items()}
+
+
+@pytest.mark.skipif(not DATA.is_dir(), reason="YATES's files are not here")
+def test_yates_matrices_agree_with_numpy():
+    network = read_topology("yates/abilene.dot", TopologyOptions(), DATA).network
+    options = DemandOptions(nodes="yates/abilene.hosts", step="5min", unit="bit/s")
+    found = read_demands("abilene-demands.txt", options, network, DATA)
+    expected = np.loadtxt(DATA / "abilene-demands.txt").reshape(36, 12, 12)
+    assert found.rates_bps.tolist() == expected[:, ~np.eye(12, dtype=bool)].tolist()
+    assert found.pairs[12] == ("s2", "s3")
