@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
+from emulator.highs import milp
 from emulator.links import Vector
 from emulator.routes import Indices
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse.csgraph import dijkstra, maximum_flow
 
+from emulator.highs import milp
 from emulator.links import Mask, Vector
 from emulator.topology.network import Network
 

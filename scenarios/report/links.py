@@ -28,6 +28,7 @@ Grid = NDArray[np.float64]
 
 MAX_LINES = 6
 MAX_MARKS = 40
+MAX_NETWORK_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +71,14 @@ class Clock:
 
 
 class LinkCharts:
-    """Heatmaps all list the links in one order: the most flooded first."""
+    """Heatmaps all list the links in one order: the most flooded first.
 
-    def __init__(self, links: Sequence[Link], clock: Clock, flood_bps: Grid) -> None:
+    A network passes its legitimate `load_bps`, and then only its fullest links are listed.
+    """
+
+    def __init__(
+        self, links: Sequence[Link], clock: Clock, flood_bps: Grid, load_bps: Grid | None = None
+    ) -> None:
         self._names = [link.name for link in links]
         self._capacity_bps = np.array([link.capacity_bps for link in links])
         self._clock = clock
@@ -80,6 +86,10 @@ class LinkCharts:
         self._few = len(links) <= MAX_LINES
         flooded = (flood_bps / self._capacity_bps).mean(axis=0)
         self._order = np.argsort(-flooded.round(2), kind="stable")
+        if load_bps is not None:
+            peaks = np.quantile((flood_bps + load_bps) / self._capacity_bps, 0.9, axis=0)
+            fullest = np.argsort(-peaks, kind="stable")[:MAX_NETWORK_ROWS]
+            self._order = self._order[np.isin(self._order, fullest)]
 
     def _heatmap(self, title: str, values: Grid, shade: str, full: str, note: str = "") -> Heatmap:
         rows = [self._names[index] for index in self._order]
@@ -101,6 +111,8 @@ class LinkCharts:
         if sent_bps is not None:
             grids.append(("Legitimate traffic lost", sent_bps - delivered_bps, AMBER))
         note = "A row is a link, the most flooded first. Point at a row for its name."
+        if len(self._order) < len(self._names):
+            note = f"These are the {len(self._order)} fullest of {len(self._names):,} links. {note}"
         return [
             self._heatmap(title, grid / self._capacity_bps, shade, "the link's capacity", note)
             for (title, grid, shade), note in zip(grids, (note, "", ""), strict=False)

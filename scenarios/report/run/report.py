@@ -90,7 +90,8 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
         return Verdict("The run ended before its first sample.", tone="bad"), [], []
     timeline = timeline_of(result.samples)
     means, clock = timeline.means, Clock(timeline.edges_s, [p["start_s"] for p in result.phases])
-    links = LinkCharts(result.scenario.links, clock, means["attack_sent_bps"])
+    load_bps = None if result.scenario.network is None else means["sent_bps"]
+    links = LinkCharts(result.scenario.links, clock, means["attack_sent_bps"], load_bps)
     baselines, note = _baselines(result, timeline)
     goodput = goodput_chart(result, timeline, clock, baselines, note)
     traffic = links.traffic(means["delivered_bps"], means["sent_bps"], means["up"])

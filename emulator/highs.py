@@ -1,0 +1,32 @@
+"""Integer programs by HiGHS, which must not write into a command's JSON."""
+
+import ctypes
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from scipy import optimize
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """Send what compiled code prints to standard error. Standard output may be closed."""
+    with _ONE_AT_A_TIME, ExitStack() as undo:
+        with suppress(OSError, TypeError):
+            flush, kept = ctypes.CDLL(None).fflush, os.dup(1)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 1)
+            undo.callback(flush, None)
+            flush(None)
+            os.dup2(2, 1)
+        yield
+
+
+def milp(costs: Any, **program: Any) -> optimize.OptimizeResult:
+    """Call scipy's `milp`. Its HiGHS now and then prints a debugging line, whatever it is told."""
+    with output_to_stderr():
+        return optimize.milp(costs, **program)
