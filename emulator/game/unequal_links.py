@@ -25,7 +25,9 @@ def solve(
     floods = _extreme_floods(sizes, budget)
     if floods is None or weights.max() > MAX_WEIGHT_RATIO * weights.min():
         return None
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
+
+    from emulator.highs import milp
     from scipy.sparse import csc_array
 
     weights = weights / weights.max()

@@ -133,7 +133,8 @@ def link_sections(comparison: Comparison, name: str) -> list[Section]:
     stored = comparison.timelines["defenders"][name]["links"]
     keys = ("split", "delivered_bps", "attack_sent_bps", "estimated_weight", "decoy")
     split, delivered, flood, weights, decoys = (np.array(stored[k], dtype=float) for k in keys)
-    links = LinkCharts(comparison.scenario.links, _clock(comparison, stored), flood)
+    load = None if comparison.scenario.network is None else delivered
+    links = LinkCharts(comparison.scenario.links, _clock(comparison, stored), flood, load)
     whose = f"{name}, seed {stored['seed']}"
     return [
         Section(f"Traffic on each link: {whose}", links.traffic(delivered)),
