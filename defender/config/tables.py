@@ -166,8 +166,8 @@ def validate(table: type[T], data: Mapping[str, Any], origin: str, folder: Path 
 _BACKSLASH_CURE = "write a path with forward slashes, or in single quotes"
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_FILE_BYTES)
+def read_toml(path: Path, max_bytes: int = MAX_FILE_BYTES) -> dict[str, Any]:
+    text = read_text(path, max_bytes)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

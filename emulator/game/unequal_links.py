@@ -26,9 +26,9 @@ def solve(
     if floods is None or weights.max() > MAX_WEIGHT_RATIO * weights.min():
         return None
     from scipy.optimize import Bounds, LinearConstraint
+    from scipy.sparse import csc_array
 
     from emulator.highs import milp
-    from scipy.sparse import csc_array
 
     weights = weights / weights.max()
     # The variables are the traffic r, what is delivered u, and the harm h = weights . (r - u).

@@ -9,7 +9,8 @@ from typing import Any
 import tomli_w
 
 from defender.config.errors import InputError, suggest
-from defender.config.tables import read_toml, validate
+from defender.config.tables import MAX_FILE_BYTES, read_toml, validate
+from defender.config.text import read_bytes
 from scenarios.bundled import bundled
 from scenarios.inputs.options import DemandOptions
 from scenarios.schema.links import LinkTable
@@ -17,6 +18,8 @@ from scenarios.schema.overrides import apply_overrides
 from scenarios.schema.pairs import PairKeys
 from scenarios.schema.scenario import Scenario, Source
 from scenarios.schema.traces import TraceFile
+
+MAX_NETWORK_FILE_BYTES = 16_000_000
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -31,6 +34,14 @@ def _find(name: str) -> Path:
     raise InputError(f"{name}: no such file or bundled scenario; {suggest(name, bundled())}")
 
 
+def _size_limit(path: Path) -> int:
+    """A network may list tens of thousands of pairs. A pipe, which has no size, is read once."""
+    large = os.path.isfile(path) and path.stat().st_size > MAX_FILE_BYTES  # noqa: PTH113
+    if large and b"[network" in read_bytes(path, MAX_NETWORK_FILE_BYTES):
+        return MAX_NETWORK_FILE_BYTES
+    return MAX_FILE_BYTES
+
+
 def _read(scenario: ScenarioLike) -> Source:
     if isinstance(scenario, Scenario):
         return scenario._source
@@ -39,7 +50,7 @@ def _read(scenario: ScenarioLike) -> Source:
     name = os.fspath(scenario)
     path = _find(name)
     stem = os.fsencode(path.stem).decode(errors="replace")[:200]
-    return Source({"name": stem} | read_toml(path), name, path.absolute().parent)
+    return Source({"name": stem} | read_toml(path, _size_limit(path)), name, path.absolute().parent)
 
 
 def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:

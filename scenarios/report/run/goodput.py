@@ -68,7 +68,8 @@ def phase_table(result: Result, baselines: Sequence[Baseline]) -> Table:
             for rival in baselines
         }
         rows.append(_phase_cells(phase, rivals))
-    return Table("Phases", [*rows[0]], [[*row.values()] for row in rows], words=2, note=SETTLED)
+    note = SETTLED if result.scenario.network is None else SETTLED.partition(" The optimum")[0]
+    return Table("Phases", [*rows[0]], [[*row.values()] for row in rows], words=2, note=note)
 
 
 def link_table(result: Result, timeline: Timeline) -> Table:

@@ -3,6 +3,7 @@ import pytest
 
 import scenarios
 from scenarios.schema.cautions import cautions
+from scenarios.schema.files import write_resolved
 from tests.scenarios.networks.cases import links, pairs, triangle
 from tests.support import small_scenario
 
@@ -66,6 +67,11 @@ def test_bad_input_gets_the_place_and_the_cure(changes, message):
 def test_what_needs_a_network_is_refused_on_parallel_links(keys):
     with pytest.raises(scenarios.InputError, match=r"needs a \[network\]"):
         scenarios.load(small_scenario(**keys))
+
+
+def test_a_network_may_have_a_longer_file_than_parallel_links(tmp_path):
+    write_resolved(scenarios.load(triangle()), tmp_path / "long.toml", "#" * 1_000_001 + "\n")
+    assert len(scenarios.load(tmp_path / "long.toml").links) == 6
 
 
 def test_a_matrix_of_the_wrong_size_is_refused(tmp_path):

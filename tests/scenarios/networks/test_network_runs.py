@@ -1,4 +1,5 @@
 import json
+import signal
 
 import networkx as nx
 import numpy as np
@@ -194,6 +195,18 @@ def test_a_scripts_own_defender_attacker_and_process_play_on_a_network(tmp_path)
     assert figures["attack_delivered_bps"] == pytest.approx(20e6)
     assert seen[-1].traffic_bps == pytest.approx(np.array([50, 0, 40, 10, 50, 0]) * MBIT)
     assert seen[-1].route_bps == pytest.approx(np.array([40, 40, 10, 10]) * MBIT)
+
+
+def test_a_run_that_is_cut_short_still_lists_its_pairs():
+    def stop(world):
+        yield world.env.timeout(1.05)
+        signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(scenarios.Interrupted) as interrupt:
+        scenarios.run(triangle(), processes=[stop])
+    assert goodput(interrupt.value.result.phases[0]["settled"]) == pytest.approx(
+        {"AB": 60, "CB": 30}
+    )
 
 
 def test_the_commands_check_run_and_export_a_network(tmp_path):
