@@ -15,6 +15,7 @@ import networkx as nx
 
 NODES = 10_001
 TRACE = 'duration = "1s"\nlinks = [{capacity = "1Gbps"}]\n[traffic]\nkind = "trace"\nfile = "f"\n'
+ROW = dict.fromkeys(range(1500), 1.5)
 PAD = 1900  # bytes for each node, which brings a topology close to its 20 MB
 
 
@@ -68,6 +69,11 @@ TRACES: dict[str, Callable[[], str]] = {
         "", (",".join(map(str, range(i, i + 100))) + "\n" for i in range(0, 4_900_000, 100))
     ),
     "Prometheus, rates": lambda: prometheus(120, 11_000),
+    "demands, SNDlib": lambda: text("NODES (\n)\nDEMANDS (\n", each("D ( A B ) 1 @ 9\n", 10**6)),
+    "demands, JSON": lambda: json.dumps(
+        {"nodes": [], "edges": [], "graph": {"demands": dict.fromkeys(range(1500), ROW)}}
+    ),
+    "demands, matrix": lambda: text("", each("@" + " 12" * 1999 + "\n", 2000)),
     "trace, bytes": lambda: "1\n" * 20_000_001,
     "legal: 500,000 rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 500_000)),
 }
@@ -85,7 +91,8 @@ def main(word: str = "") -> None:
                 Path(folder, "f").write_text(make())
                 os._exit(0)
             os.waitpid(writer, 0)
-            Path(folder, "s.toml").write_text(TRACE + 'unit = "Mbit/s"')
+            ends = "\nsource = 1" * name.startswith("demands")
+            Path(folder, "s.toml").write_text(f'{TRACE}unit = "Mbit/s"{ends}')
             words = ["paths", "f", "101", "9898"] if name in TOPOLOGIES else ["check", "s.toml"]
             with subprocess.Popen(
                 [floodway, *words], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE

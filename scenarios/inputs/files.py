@@ -53,6 +53,8 @@ def open_file(
         # Digits are the same in every code page, so only names can come out wrong.
         notes.append("is not UTF-8 and is read as Windows-1252; encoding sets another")
         text = decode(data.decode("cp1252", "replace").encode(), str(path))
+    if "```" in text:
+        text = re.sub(r"(?m)^ *```.*", "", text)  # It was pasted from Markdown.
     return tell_format(text), text
 
 

@@ -46,7 +46,9 @@ FORMATS = (
     ),
     Format("iperf3 JSON", _JSON + r'.*?"intervals"\s*:', exports.parse_iperf3),
     Format(
-        "MRTG log", r"\s*(\d{9,10})(?: +-?\d+){2}\s+\1(?: +\d+){4} *(?:\n|$)", exports.parse_mrtg
+        "MRTG log",
+        r"\s*\d{9,10}(?: +-?\d+){2} *\n\s*\d{9,10}(?: +\d+){4} *(?:\n|$)",
+        exports.parse_mrtg,
     ),
     Format("rrdtool fetch", _COMMENTS + r"[\w \t-]++\n\s*\d{9,10}: ", exports.parse_rrdtool),
     GRAFANA,

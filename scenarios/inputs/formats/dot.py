@@ -16,7 +16,7 @@ MAX_WORDS = 300_000
 
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _SKIP = r"(?:[\s;,]++|(?://|#)[^\n]*+|/\*.*?\*/)*+"
-_NAME = rf"{_QUOTED}(?:\s*\+\s*{_QUOTED})*+|<(?:[^<>]++|<[^<>]*+>)*+>|-?[\w.]++"
+_NAME = rf"{_QUOTED}(?:\s*\+\s*{_QUOTED})*+|<(?:[^<>]++|<[^<>]*+>)*+>|-?[\w.\u00a1-\U0010ffff]++"
 _TOKEN = re.compile(rf"{_SKIP}(?P<token>(?P<name>{_NAME})|--|->|.|\Z)", re.DOTALL)
 _SETTING = re.compile(rf"({_NAME}){_SKIP}={_SKIP}({_NAME}){_SKIP}", re.DOTALL)
 _SETTINGS = re.compile(rf"{_SKIP}((?:(?:{_NAME}){_SKIP}={_SKIP}(?:{_NAME}){_SKIP})*+)", re.DOTALL)

@@ -50,9 +50,7 @@ def parse_prometheus(text: str) -> Sheet:
                 rows[time].cells[column] = str(value)
         labels = [result.get("metric", {}) for result in results]
         headings = _series_headings(labels)
-    # Only a series that is read as it was stored keeps its metric's name.
-    stored = any("__name__" in found for found in labels)
-    return Sheet([_TIME, *headings], [*rows.values()], ",", holds_rates=not stored)
+    return Sheet([_TIME, *headings], [*rows.values()], ",")
 
 
 def _series_headings(labels: list[dict[str, str]]) -> list[Heading]:

@@ -50,12 +50,10 @@ def parse(text: str) -> Document:
 def _demands(graph: object) -> list[DemandRecord]:
     """topohub keeps them as {source: {target: rate}}."""
     sources = graph.get("demands") if isinstance(graph, Mapping) else None
-    return [
-        DemandRecord(source, target, str(rate))
-        for source, targets in (sources.items() if isinstance(sources, Mapping) else ())
-        if isinstance(targets, Mapping)
-        for target, rate in targets.items()
-    ]
+    given = sources.items() if isinstance(sources, Mapping) else ()
+    rows = {source: targets for source, targets in given if isinstance(targets, Mapping)}
+    require_within_limits(demands=sum(map(len, rows.values())))
+    return [DemandRecord(a, b, str(rate)) for a in rows for b, rate in rows[a].items()]
 
 
 def from_networkx(graph: Any) -> Document:

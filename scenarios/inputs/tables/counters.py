@@ -12,7 +12,7 @@ from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Cell, bps_in, is_gap, parse_number
 from scenarios.inputs.tables.headings import Heading
 
-_COUNTER = re.compile(r"octets|bytes|_total\b|counter", re.IGNORECASE)
+_COUNTER = re.compile(r"octets|bytes|_total\b|counter|cumul|pkts", re.IGNORECASE)
 _DERIVED = re.compile(r"(?<![a-z])(?:i?rate|deriv|derivative|per_?second)(?![a-z])", re.IGNORECASE)
 _CURE = "set counters = true to play its rate of change, or counters = false if it holds rates"
 
@@ -31,10 +31,17 @@ def refuse_counter(cells: list[Cell], heading: Heading, notes: list[str]) -> Non
     if _COUNTER.search(heading.text):
         if rises >= max(2 * falls, 1) or (not rises and not falls and any(counts[1:])):
             raise FileError(f"{name} looks like a counter; {_CURE}")
-    elif rises >= 2 and not falls and counts[-1] < counts[0] * (1.1 if rises >= 6 else 1.002):
-        raise FileError(f"{name} only ever creeps up, like a counter; {_CURE}")
+    elif rises >= 2 and not falls and _beyond_a_ramp(counts, rises):
+        raise FileError(f"{name} only ever rises, like a counter; {_CURE}")
     elif rises >= 6 * (falls + 1):
         notes.append(f"{name} keeps rising, like a counter, and is read as rates; {_CURE}")
+
+
+def _beyond_a_ramp(counts: list[float], rises: int) -> bool:
+    """A ramp that someone made up has round numbers, and goes somewhere."""
+    measured = counts[-1] >= 1e6 and any(count % 1000 for count in counts)
+    creeps = counts[-1] < counts[0] * (1.02 if rises >= 6 else 1.002)
+    return creeps or (measured and (rises >= 12 or counts[0] >= 1e10))
 
 
 def _roughly(text: str) -> float:

@@ -61,7 +61,8 @@ class Heading:
         text = " ".join(text.split())[:_MAX_HEADING_LENGTH]
         start, end, unit = _rate_unit(text)
         # A unit in brackets at the end is that of the result.
-        stated = unit and text[start - 1 : start] in "([" and text[end:] in (")", "]")
+        apart = re.search(r"[\w)\]}] [(\[]$", text[:start])
+        stated = text.endswith("(bit/s)") or (apart and text[end:] in (")", "]"))
         converted = _ARITHMETIC.search(text) or (unit and re.match(r"/\d", text[end:]))
         doubt = "converts its numbers" if converted and not stated else ""
         name = re.sub(r"(?: in |[ _,(\[/:-]*)$", "", text[:start]).removeprefix("'")

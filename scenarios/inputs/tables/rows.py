@@ -21,7 +21,7 @@ MAX_LINE_LENGTH = 5_000_000
 # A comma comes last because it may also be a decimal mark.
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[\t;|, ]*(?=\n)', re.IGNORECASE)
-_COMMENT = re.compile(r" *(?:#(?![A-Z/0]+[!?]|N/A|[\t;|,])|```)")
+_COMMENT = re.compile(r" *#(?![A-Z/0]+[!?]|N/A|[\t;|,])")
 _NO_BREAK_GROUP = re.compile(r"[\xa0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?(?P<unit> ?[A-Za-z].*)?")
 # A word that is no month, as in "Mar 1 2025,5".

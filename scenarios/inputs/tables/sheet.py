@@ -118,6 +118,10 @@ def find_table(rows: list[Row], separator: str | None) -> Sheet:
     typical = max(counts, key=lambda shape: (counts[shape], len(shape), shapes.index(shape)))
     above = reversed(range(shapes.index(typical, start)))
     top = next((index for index in above if _is_header(rows[index])), None)
+    if top is not None:
+        # The same headings further up start the table, though only gaps may follow them.
+        heading = rows[top].cells
+        top = next(index for index, row in enumerate(rows) if row.cells == heading)
     body = rows if top is None else [r for r in rows[top + 1 :] if r.cells != rows[top].cells]
     while len(body) > 1 and _is_summary(body[-1], typical):
         body = body[:-1]
@@ -139,7 +143,8 @@ def _headed(top: Row, headings: list[Heading], body: list[Row], separator: str |
 
 
 def _heads_times(row: Row, below: tuple[tuple[int, Kind], ...]) -> bool:
-    is_time = (Heading.of(row.cell(column)).is_time for column, _ in below[:1])
+    firsts = [column for column, kind in below if kind is Kind.MOMENT or column == below[0][0]]
+    is_time = (Heading.of(row.cell(column)).is_time for column in firsts)
     return len(row.cells) > 1 and not row.values() and any(is_time)
 
 

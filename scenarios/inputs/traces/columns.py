@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Cell, Kind, bps_in, is_gap, unit_of
-from scenarios.inputs.tables.headings import Heading, spelling
+from scenarios.inputs.tables.headings import Heading, end_columns, spelling
 from scenarios.inputs.tables.rows import Row
 from scenarios.inputs.tables.sheet import Sheet, require_room
 
@@ -59,9 +59,10 @@ def rate_columns(sheet: Sheet, taken: list[int], options: DemandOptions) -> list
     with_unit = [index for index in others if has_rate_unit(sheet, index)]
     numbers = [index for index in others if sheet.kinds[index] is Kind.NUMBER]
     if any(heading.text for heading in sheet.headings):
-        # pandas and R write row numbers under an empty heading, and InfluxDB beside its _value.
+        # pandas and R write row numbers under an empty heading, and InfluxDB its tables'.
         numbers = [index for index in numbers if index or sheet.headings[0].text]
-        numbers = [i for i in numbers if sheet.headings[i].text == "_value"] or numbers
+        if any(heading.text in ("_time", "_value") for heading in sheet.headings):
+            numbers = [index for index in numbers if sheet.headings[index].text != "table"]
     bare_too = options.unit or options.counters or not with_unit
     found = sorted({*with_unit, *numbers}) if bare_too else with_unit
     if not found:
@@ -74,6 +75,7 @@ def series_columns(sheet: Sheet, clock: list[int], options: DemandOptions) -> li
     if options.series_column is not None:
         return [sheet.find(options.series_column)] if options.series_column else []
     named = [i for i, h in enumerate(sheet.headings) if spelling(h.text) in _SERIES_HEADINGS]
+    named += end_columns([heading.text for heading in sheet.headings]) or ()
     texts = [i for i, kind in enumerate(sheet.kinds) if kind is Kind.TEXT]
     values = {i: [row.cell(i) for row in sheet.rows] for i in {*named, *texts} - {*clock}}
     labels = sorted(index for index in values if len(set(values[index])) > 1)

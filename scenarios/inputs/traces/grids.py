@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 from emulator.links import Vector
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Kind, is_gap, kind_of
-from scenarios.inputs.tables.headings import Heading
+from scenarios.inputs.tables.headings import Heading, spelling
 from scenarios.inputs.tables.rows import SAMPLE_ROWS, Row
 from scenarios.inputs.tables.sheet import require_room
 from scenarios.inputs.traces.matrices import Entry, Matrices, Pair, Rates, listed
@@ -43,9 +43,9 @@ def _has_number(row: Row) -> bool:
 def _column_names(top: Row, below: list[Row], size: int | None) -> list[str]:
     """Return the names in a row, if the rows below it start with the same names."""
     for names in (top.cells[1:], top.cells):
-        starts = {row.cells[0] for row in below[: len(names)]}
+        starts = {spelling(row.cells[0]) for row in below[: len(names)]}
         fits = all(len(row.cells) <= len(names) + 1 for row in below[: len(names)])
-        if fits and len(starts) == len(names) > 1 and starts == set(names):
+        if fits and len(starts) == len(names) > 1 and starts == set(map(spelling, names)):
             # A symmetric matrix also starts its rows with the numbers of its first.
             if kind_of(top.cells[0]) is not Kind.NUMBER or size == len(names):
                 return names
@@ -65,6 +65,8 @@ def _counts(cells: list[str]) -> bool:
 def _labelled(top: Row, names: list[str], rows: list[Row], rates: Rates) -> Matrices:
     rows = [row for row in rows if row.cells != top.cells]
     require_room(len(rows), len(names))
+    spelt = {spelling(row.cells[0]): row.cells[0] for row in rows[: len(names)]}
+    names = [name if name in spelt.values() else spelt.get(spelling(name), name) for name in names]
     entries, left = [], set[str]()
     for number, row in enumerate(rows):
         left = left or set(names)
@@ -93,6 +95,8 @@ def _plain(
                 "give every line of the matrices the same number",
                 row.line,
             )
+    if len(header) == width and Heading.of(header[0]).is_time:
+        raise FileError(f"has times but no pairs; head its columns like A>B, or {_HEADINGS}")
     header = header if len(header) == width else []
     nodes = _size(rows, bool(header), size, likely)
     height = nodes if nodes == width else 1
@@ -134,14 +138,16 @@ def _size(rows: list[Row], headed: bool, size: int | None, likely: int | None) -
         return fits[-1]
     if len(hollow) == 1:
         return hollow[0]
-    doubtful = not hollow and (_could_be_a_list(rows) or (headed and width not in fits))
+    doubtful = not hollow and (_could_be_other_data(rows) or (headed and width not in fits))
     if not doubtful and (likely in fits or len(fits) == 1):
         return likely if likely and likely in fits else fits[0]
     if likely and likely not in fits:
         sizes = " or ".join(map(str, fits))
         raise FileError(f"fits {sizes} nodes, and the network has {likely}; check the two files")
     choices = " or ".join(f"nodes = {nodes}" for nodes in fits)
-    raise FileError(f"does not show the shape of its matrices; set {choices}, or {_HEADINGS}")
+    raise FileError(
+        f"does not show the shape of its matrices; set {choices}, remove any times, or {_HEADINGS}"
+    )
 
 
 def _hollow(rows: list[Row], nodes: int) -> bool:
@@ -154,8 +160,13 @@ def _hollow(rows: list[Row], nodes: int) -> bool:
     )
 
 
-def _could_be_a_list(rows: list[Row]) -> bool:
-    """Such a list has a source, a target and a rate, perhaps after a time."""
+def _could_be_other_data(rows: list[Row]) -> bool:
+    """The rows may start with times, or end with a source, a target and a rate."""
+    firsts = [row.cells[0] for row in rows]
+    if len(rows) > 2 and all(first.isdecimal() and len(first) < 20 for first in firsts):
+        steps = {int(after) - int(before) for before, after in pairwise(firsts)}
+        if len(steps) == 1 and steps != {0}:
+            return True
     if len(rows[0].cells) not in (3, 4):
         return False
     sources, targets = ({row.cells[column] for row in rows} for column in (-3, -2))

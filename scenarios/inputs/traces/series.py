@@ -44,37 +44,38 @@ def read_series(
     stamps = [(row.line, stamp(row, clock)) for row in rows] if options.step_s is None else []
     columns = [strand.cells() if strand else [] for strand in chosen]
     mark_of = decimal_marks(chain(stamps, *columns), sheet.separator, options.decimal)
+    times_s = np.arange(len(rows), dtype=np.float64) * (options.step_s or 0.0)
+    facts = [f"series from column {sheet.label(index)}" for index in labels]
     if stamps:
         unit_s = sheet.headings[clock[0]].unit_s
         times_s = np.array(parse_times(stamps, unit_s, mark_of(stamps), options, notes))
-    else:
-        times_s = np.arange(len(rows)) * (options.step_s or 0.0)
-        if not labels and (np.diff([row.line for row in rows]) > 1).any():
-            notes.append("its blank lines are skipped, not counted as steps; write null for a gap")
-    lines = [row.line for row in rows]
+        facts += [f"times from column {sheet.label(index)}" for index in clock]
+        facts += [f"starting at {_readable(stamps[times_s.argmin()][1])}"]
+    elif not labels and (np.diff([row.line for row in rows]) > 1).any():
+        notes.append("its blank lines are skipped, not counted as steps; write null for a gap")
+
     place = {stamp(row, clock): index for index, row in enumerate(rows) if labels}
-    grid_s = np.unique(times_s)
+    grid_s, firsts = np.unique(times_s, return_index=True)
     rates_bps, units = np.zeros((len(grid_s), len(chosen))), [""] * len(chosen)
     for number, (strand, cells) in enumerate(zip(chosen, columns, strict=True)):
-        if strand is None:
-            continue
-        own_s = times_s[[place[stamp(row, clock)] for row in strand.rows]] if labels else times_s
-        mark = mark_of(cells)
-        cells, own_s = oldest_first(cells, own_s)
-        own_bps, units[number] = _rates(sheet, strand.heading, cells, own_s, mark, options, notes)
-        rates_bps[:, number] = _on_grid(own_s, own_bps, grid_s) if labels else own_bps
-    lines = np.array(lines)[np.unique(times_s, return_index=True)[1]].tolist()
+        if strand is not None:
+            own_s = times_s[[place[stamp(r, clock)] for r in strand.rows]] if labels else times_s
+            heading, mark = strand.heading, mark_of(cells)
+            cells, own_s = oldest_first(cells, own_s)
+            own_bps, units[number] = _rates(sheet, heading, cells, own_s, mark, options, notes)
+            rates_bps[:, number] = _on_grid(own_s, own_bps, grid_s) if labels else own_bps
+
     # A counter's last reading only ends the interval before it.
-    stop = -1 if options.counters and len(lines) > 1 else None
-    names = tuple(strand.heading.name if strand else "" for strand in chosen)
-    origins = tuple(_origin(strand) for strand in chosen)
-    facts = [f"times from column {sheet.label(index)}" for index in clock if stamps]
-    facts += [f"series from column {sheet.label(index)}" for index in labels]
-    first = min(zip(times_s.tolist(), stamps, strict=False), default=None)
-    facts += [f"starting at {_readable(first[1][1])}"] if first else []
-    staggered = bool(labels) and all(len(cells) < len(grid_s) for cells in columns)
+    stop = -1 if options.counters and len(grid_s) > 1 else None
     return Series(
-        lines[:stop], grid_s[:stop], rates_bps[:stop], names, origins, units, facts, staggered
+        lines=[rows[first].line for first in firsts[:stop].tolist()],
+        times_s=grid_s[:stop],
+        rates_bps=rates_bps[:stop],
+        names=tuple(strand.heading.name if strand else "" for strand in chosen),
+        origins=tuple(map(_origin, chosen)),
+        units=units,
+        facts=facts,
+        staggered=bool(labels) and all(len(cells) < len(grid_s) for cells in columns),
     )
 
 

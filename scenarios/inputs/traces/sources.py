@@ -3,8 +3,8 @@
 import glob
 import os
 import re
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from scenarios.inputs.tables.rows import SAMPLE_ROWS, split_rows
 from scenarios.inputs.tables.sheet import find_list, find_table, require_room
 from scenarios.inputs.traces.grids import read_grids
 from scenarios.inputs.traces.lists import PAIR, from_columns, from_document, from_list, from_stored
-from scenarios.inputs.traces.matrices import Matrices, Rates
+from scenarios.inputs.traces.matrices import Matrices, Pair, Rates
 
 MAX_BYTES = 40_000_000
 MAX_FILES = 10_000
@@ -48,12 +48,7 @@ def read_matrices(
         return form.name, _parse(form, text, options, notes, size, likely)
 
     if files := _files(path):
-        parts = []
-        for file in files:
-            with blaming(file):
-                kind, part = read(file)
-                parts.append(_parsed(part, len(files)))
-        kind, matrices = f"{len(files):,} files of {kind}", _joined(parts)
+        kind, matrices = _joined(files, read)
     else:
         kind, matrices = read(path)
     if names and not matrices.named:
@@ -79,9 +74,7 @@ def _parse(
             return from_document(content, options, notes)
         return from_columns(content, options, notes)
     rows, separator = split_rows(text, options)
-    if any(PAIR.fullmatch(Heading.of(row.cell(1)).name) for row in rows[:SAMPLE_ROWS]) and any(
-        Heading.of(row.cells[0]).is_time for row in rows[:SAMPLE_ROWS]
-    ):
+    if any(_heads_pairs(row.cells) for row in rows[:SAMPLE_ROWS]):
         sheet = replace(find_table(rows, separator), from_grafana=form is GRAFANA)
         return from_columns(sheet, options, notes)
     if options.counters:
@@ -89,6 +82,11 @@ def _parse(
     if found := find_list(rows, separator):
         return from_list(found, options, notes)
     return read_grids(rows, Rates(options, notes, separator), size, likely)
+
+
+def _heads_pairs(cells: list[str]) -> bool:
+    ends = cells[:2] + cells[-2:]
+    return any(map(PAIR.fullmatch, ends)) and any(Heading.of(cell).is_time for cell in ends)
 
 
 def _files(path: Path) -> list[Path]:
@@ -105,44 +103,41 @@ def _files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
 
 
-def _parsed(part: Matrices, files: int) -> Matrices:
-    """Keep only the rates of one file among many, and not its text."""
-    if len(part.lines) > 1:
-        raise FileError("holds several matrices; give one to a file, or name this file alone")
-    pairs = [*part.pairs]
-    require_room(files, len(pairs))
-    rates = part.rates(pairs)
-    return replace(part, pairs=np.array(pairs), rates=lambda _: rates)  # type: ignore[arg-type]
-
-
-def _joined(parts: list[Matrices]) -> Matrices:
+def _joined(
+    files: list[Path], read: Callable[[Path], tuple[str, Matrices]]
+) -> tuple[str, Matrices]:
     """A pair that a file leaves out has no traffic at that time, as in SNDlib's series."""
-    if len({part.named for part in parts}) > 1 or (
-        not parts[0].named and len({part.layout for part in parts}) > 1
-    ):
-        raise FileError("its files hold different kinds of matrix; keep one kind")
-    times_s = None
-    if all(part.stamp for part in parts):
-        parts.sort(key=lambda part: part.stamp or "")
-        stamps = [(0, part.stamp or "") for part in parts]
-        if any(one == other for one, other in pairwise(stamps)):
+    nodes: dict[str, int] = {}
+    column: dict[Pair, int] = {}
+    rows, stamps, shapes = [], [], set()
+    for file in files:
+        with blaming(file):
+            kind, part = read(file)
+            shapes.add(part.named or part.layout)
+            if len(part.lines) > 1 or len(shapes) > 1:
+                raise FileError("does not fit the series; give one matrix to a file, all alike")
+            places = [nodes.setdefault(name, len(nodes)) for name in part.nodes]
+            columns = [
+                column.setdefault((places[i], places[j]), len(column)) for i, j in part.pairs
+            ]
+            require_room(len(files), len(column))
+            rates_bps, unit = part.rates([*part.pairs])
+        rows.append((columns, rates_bps[0]))
+        stamps.append(part.stamp or "")
+    grid, times_s = np.zeros((len(files), len(column) + 1)), None
+    for row, (columns, rates_bps) in zip(grid, rows, strict=True):
+        row[columns] = rates_bps
+    if all(stamps):
+        given_s = seconds_between([(0, stamp) for stamp in stamps], "%Y%m%d-%H%M", None)
+        times_s, order = np.unique(given_s, return_index=True)
+        if len(times_s) < len(files):
             raise FileError("two of its files have the same time; remove one")
-        times_s = np.array(seconds_between(stamps, "%Y%m%d-%H%M", None))
-    nodes = {name: i for i, name in enumerate(dict.fromkeys(n for p in parts for n in p.nodes))}
-    column: dict[tuple[int, int], int] = {}
-    places = []
-    for part in parts:
-        pairs = ((nodes[part.nodes[i]], nodes[part.nodes[j]]) for i, j in part.pairs)
-        places.append([column.setdefault(pair, len(column)) for pair in pairs])
-        require_room(len(parts), len(column))
-    grid = np.zeros((len(parts), len(column) + 1))
-    for row, part, columns in zip(grid, parts, places, strict=True):
-        (row[columns],), unit = part.rates([])
-    return replace(
-        parts[0],
+        grid = grid[order]
+    return f"{len(files):,} files of {kind}", replace(
+        part,
         nodes=[*nodes],
         pairs=column.keys(),
-        lines=[0] * len(parts),
+        lines=[0] * len(files),
         rates=lambda pairs: (grid[:, [column.get(pair, -1) for pair in pairs]], unit),
         times_s=times_s,
     )

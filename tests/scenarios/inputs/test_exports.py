@@ -158,6 +158,10 @@ def test_series_that_share_no_times_each_hold_their_own_rate(read):
         ("Time,a\n0,1 Mbps\n1,533 mbps", {}, "line 3: .* set m_means"),
         (counts(5, 15, 35), {"unit": "B/s"}, "looks like a counter; set counters"),
         (counts(10**10, 10**10 + 5, 10**10 + 9, name="eth0"), {}, "like a counter"),
+        (counts(98765432100, 100265432100, 101765432100, name="eth0"), {}, "like a counter"),
+        (answer(({}, [[T + i, str(1234567 * i)] for i in range(20)])), {}, "like a counter"),
+        ("time,8 * sum(rx_bytes_per_second)\n0,5", {}, "set unit"),
+        (INFLUX.replace(",40,", ",,").replace(",80,", ",,"), {"columns": "eth0"}, "only gaps"),
         (answer(({"__name__": "rx_total"}, [[T, "5"], [T + 1, "9"]])), {}, "like a counter"),
         (counts(2**32 - 110, 2**32 - 100, 100), {"counters": True}, "line 4: .* wrap or a reset"),
         (counts(2**33, 5), {"counters": 32}, "line 3: follows a count above 32 bits"),
@@ -218,3 +222,8 @@ def test_a_real_prometheus_answer_replays_with_the_same_mean_rate(tmp_path):
         traffic = {"kind": "trace", "file": str(tmp_path / file), "speed": 150, **keys}
         result = scenarios.run(small_scenario(traffic=traffic))
         assert result.summary["phases"][0]["goodput_bps"] == pytest.approx(rates_bps[1:].mean())
+
+
+def test_a_list_of_demands_is_never_played_as_one_series(read):
+    with pytest.raises(InputError, match="set source and target"):
+        read("time,src,dst,mbps\n0,1,2,100\n0,2,1,200\n1,1,2,110", DemandTrace, step="1s")
