@@ -76,10 +76,11 @@ def _attack() -> Lines:
     suspect = f"2 + sum by ({LINK}) ({_Q.of_links('link_suspect')} == 1)"
     unknown = f"4 + 0 * sum by ({LINK}) ({_Q.of_links('link_capacity_bytes_per_second')})"
     out_of_use = _Q.while_fresh(f"{down} or {suspect}")
+    in_use = _Q.worst_links(f"{_flood_states(_Q)} or {unknown}")
     links = timeline(
         "Links",
         "The state of each link.",
-        {_EACH_LINK: f"{out_of_use} or {_flood_states(_Q)} or {unknown}"},
+        {_EACH_LINK: f"{out_of_use} or ({in_use})"},
         [
             ("clear", "green"),
             ("flooded", "red"),
@@ -119,7 +120,7 @@ def _goodput() -> Lines:
 
 
 def _by_link(title: str, about: str, query: str, unit: str, absent: str = "no data") -> Json:
-    return graph(title, about, {_EACH_LINK: query}, unit, absent=absent)
+    return graph(title, about, {_EACH_LINK: _Q.worst_links(query)}, unit, absent=absent)
 
 
 def _whereabouts() -> Lines:
@@ -133,7 +134,7 @@ def _whereabouts() -> Lines:
     split = graph(
         "The split",
         "Each link's share of the legitimate traffic.",
-        {_EACH_LINK: _Q.of_links("split_ratio")},
+        {_EACH_LINK: _Q.worst_links(_Q.of_links("split_ratio"))},
         "percentunit",
         stacked=True,
     )
@@ -161,7 +162,7 @@ def _beliefs() -> Lines:
     decoys = timeline(
         "Decoys",
         "Links that carry just enough traffic to keep the flood on them.",
-        {_EACH_LINK: _Q.of_links("link_decoy")},
+        {_EACH_LINK: _Q.worst_links(_Q.of_links("link_decoy"))},
         [_OFF, ("decoy", "orange")],
         _UNKNOWN,
     )

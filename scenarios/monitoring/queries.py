@@ -15,6 +15,8 @@ AGENT, LINK = "job, instance", "job, instance, link"
 LONG_WINDOW = "3m"
 """It holds a sample between two scrapes even if each comes once a minute."""
 FLOODED_TIME_SHARE = 0.5
+LINKS_SHOWN = 10
+_LATELY = "[15m] @ end()"
 
 
 @dataclass(frozen=True)
@@ -85,3 +87,15 @@ class Queries:
     def mostly_flooded(self) -> str:
         """The agents that mostly have a link flooded, though it may be another in each sample."""
         return f"{self.per_second(self.rate('flooded_seconds_total'))} > {FLOODED_TIME_SHARE}"
+
+    def worst_links(self, query: str) -> str:
+        """Keep the few links that had the most flood and loss, for their size, as the view ends."""
+
+        def bytes_lately(fate: str, kind: str) -> str:
+            counter = self.metric(f"link_{fate}_bytes_total", kind, self.links)
+            return f"sum by ({LINK}) (increase({counter}{_LATELY}))"
+
+        lost = bytes_lately("dropped", "")
+        capacity = f"last_over_time({self.of_links('link_capacity_bytes_per_second')}{_LATELY})"
+        harm = f"({lost} + {bytes_lately('sent', ATTACK)} or {lost}) / on ({LINK}) {capacity}"
+        return f"({query}) unless on ({LINK}) ({lost} unless topk({LINKS_SHOWN}, {harm}))"

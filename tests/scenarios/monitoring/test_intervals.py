@@ -148,3 +148,21 @@ def test_a_drained_link_whose_flood_is_not_counted_and_a_missing_agent_are_unkno
     statuses = {BEFORE[0]: CALM, DURING[0]: UNKNOWN, END_S + 600: UNKNOWN}
     expected = [expect(panel("Status"), at, {}, value=status) for at, status in statuses.items()]
     promtool_test(tmp_path, own, "15s", expected, evaluation="1m")
+
+
+def test_of_many_links_the_panels_show_the_ten_worst(tmp_path):
+    series = {}
+    for link in range(30):
+        labels = AGENT | {"link": str(link)}
+        series[selector("floodway_split_ratio", labels)] = "1x9"
+        series[selector("floodway_link_capacity_bytes_per_second", labels)] = "100x9"
+        for fate, kind, step in (
+            ("sent", "attack", link),
+            ("dropped", "legitimate", 99 * (link == 3)),
+        ):
+            name = selector(f"floodway_link_{fate}_bytes_total", labels | {"class": kind})
+            series[name] = f"0+{step}x9"
+    shown = [{"link": str(link)} for link in (3, *range(21, 30))]
+    promtool_test(
+        tmp_path, series, "1s", [expect(f"sum by (link) ({panel('The split')})", 9, *shown)]
+    )
