@@ -11,9 +11,7 @@ from emulator.packet.compiled import LINE_BYTES
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-def _prefetch(typing_context: Any, record: Any) -> Any:
-    """Start loading a record: thousands of flows or packets outgrow the processor's cache."""
-
+def _hint(record: Any, write: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte_pointer = ir.IntType(8).as_pointer()
         prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, _INT32, _INT32, _INT32])
@@ -21,11 +19,21 @@ def _prefetch(typing_context: Any, record: Any) -> Any:
         start = builder.bitcast(arguments[0], byte_pointer)
         straddles = record.size % LINE_BYTES and LINE_BYTES % record.size
         for offset in [*range(0, record.size, LINE_BYTES), *([record.size - 1] * bool(straddles))]:
-            # To be read, kept in every level of cache, as data.
+            # To be kept in every level of cache, as data.
             address = builder.gep(start, [_INT32(offset)])
-            builder.call(hint, [address, _INT32(0), _INT32(3), _INT32(1)])
+            builder.call(hint, [address, _INT32(int(write)), _INT32(3), _INT32(1)])
 
     return types.void(record), generate
+
+
+def _prefetch(typing_context: Any, record: Any) -> Any:
+    """Start loading a record. That never fails, even beyond the end of its table."""
+    return _hint(record, write=False)
+
+
+def _prefetch_to_write(typing_context: Any, record: Any) -> Any:
+    """Start taking a record from the caches of other cores."""
+    return _hint(record, write=True)
 
 
 def _lowest_bit(typing_context: Any, word: Any) -> Any:
@@ -58,6 +66,7 @@ def _observe(typing_context: Any, record: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+prefetch_to_write: Any = intrinsic(_prefetch_to_write)
 lowest_bit: Any = intrinsic(_lowest_bit)
 publish: Any = intrinsic(_publish)
 observe: Any = intrinsic(_observe)

@@ -128,7 +128,7 @@ class Mesh:
         counts[RouteCounter.SENT_BYTES] = net.sent_bytes[: len(self._routes)]
         arrivals = net.arrivals.view(np.float64).reshape(len(net.arrivals), -1)
         counts[RouteCounter.DELIVERED_BYTES :] = arrivals.take(self._paths.arrivals, axis=0).T
-        flooded = net.arrivals["bytes"][len(self._routes) :]
+        flooded = net.arrivals["bytes"][self._paths.first_flood_arrival :]
         self.counts[_ARRIVED] += np.bincount(self._paths.flood_ends, flooded)
         net.sent_bytes.fill(0)
         arrivals.fill(0)
@@ -166,7 +166,9 @@ class Mesh:
         more = (0, count - old)
         self._rates_bps, self._sending = np.pad(self._rates_bps, more), np.pad(self._sending, more)
         sent_bytes = np.pad(net.sent_bytes, more)
-        arrivals = aligned(ARRIVALS, len(self._routes) + len(paths.flood_ends), start=net.arrivals)
+        arrivals = aligned(
+            ARRIVALS, paths.first_flood_arrival + len(paths.flood_ends), start=net.arrivals
+        )
         self._crew.net = net._replace(
             hops=paths.hops, sources=sources, sent_bytes=sent_bytes, arrivals=arrivals
         )

@@ -4,10 +4,20 @@ A part cannot affect another sooner than the delay of the shortest link between 
 run side by side in rounds of that length, and after each they take in one another's packets.
 """
 
+import numpy as np
+
 from emulator.packet.compiled import Record, inline, kernel, routine
 from emulator.packet.intrinsics import observe, prefetch, publish
 from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next
-from emulator.packet.mesh.forwarding import Here, depart, forward, report_link, start_link, wake
+from emulator.packet.mesh.forwarding import (
+    MAIL_AHEAD,
+    Here,
+    depart,
+    forward,
+    report_link,
+    start_link,
+    wake,
+)
 from emulator.packet.mesh.hosts import serve, start_flow
 from emulator.packet.mesh.state import (
     DATAGRAM,
@@ -36,7 +46,7 @@ def _emit(here: Here, event: Record) -> None:
     event.kind, event.place, event.side = DATAGRAM, source.place, source.side
     event.first_sent_s = event.time_s
     here.net.sent_bytes[route] += event.bytes
-    wake(here, EMIT, route, 0, source.next_s)
+    wake(here, EMIT, np.int64(route), source.next_s)
 
 
 @inline
@@ -77,7 +87,7 @@ def _start(here: Here, hosts: Hosts | None, share: Share, now_s: float) -> None:
     for index in share.sources:
         source = here.net.sources[index]
         set_rate(source, now_s, source.rate_bps)
-        wake(here, EMIT, index, 0, source.next_s)
+        wake(here, EMIT, np.int64(index), source.next_s)
     if hosts is not None:
         for index in share.flows:
             start_flow(here, hosts, index, now_s)
@@ -90,6 +100,7 @@ def _read_mail(net: Net, part: Record, parity: int, sender: int, addressee: int)
         return False
     for place in range(letters.value):
         index = take_event(part, net.events)
+        prefetch(box[place + MAIL_AHEAD])
         net.events[index] = box[place]
         schedule(part, net.events, index)
     letters.value = 0

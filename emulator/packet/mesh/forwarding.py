@@ -8,6 +8,7 @@ from emulator.engine import Counter
 from emulator.packet.compiled import Record, inline, routine
 from emulator.packet.delays import Histogram, count_delay
 from emulator.packet.fifo import admit, forget_outage
+from emulator.packet.intrinsics import prefetch_to_write
 from emulator.packet.mesh.calendar import schedule
 from emulator.packet.mesh.state import DATAGRAM, DEPARTURE, UNHINDERED, Net, free_event, take_event
 from emulator.packet.port import (
@@ -24,6 +25,8 @@ from emulator.packet.port import (
     report,
 )
 
+MAIL_AHEAD = 8
+
 
 class Here(NamedTuple):
     """One part's view."""
@@ -34,12 +37,12 @@ class Here(NamedTuple):
 
 
 @inline
-def wake(here: Here, kind: int, place: int, flow: int, time_s: float) -> None:
-    """Enter an event that is no packet, if it is due in this call; each call starts them anew."""
+def wake(here: Here, kind: np.uint8, subject: np.int64, time_s: float) -> None:
+    """Enter the event of a link, source or flow if it is due in this call; calls start afresh."""
     if time_s < here.part.until_s:
         index = take_event(here.part, here.net.events)
         event = here.net.events[index]
-        event.time_s, event.kind, event.place, event.flow = time_s, kind, place, flow
+        event.time_s, event.kind, event.place, event.flow = time_s, kind, subject, subject
         schedule(here.part, here.net.events, index)
 
 
@@ -70,7 +73,9 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
         return
     else:
         letters = net.letters[part.round & 1, part.index, link.next_part]
-        net.mail[part.round & 1, part.index, link.next_part, letters.value] = event
+        box = net.mail[part.round & 1, part.index, link.next_part]
+        box[letters.value] = event
+        prefetch_to_write(box[letters.value + MAIL_AHEAD])  # the other core read it last
         letters.value += 1
         part.mail_full |= letters.value == net.mail.shape[3]
     free_event(part, net.events, index)
@@ -88,7 +93,7 @@ def _finish(here: Here, port: Port) -> None:
 def depart(here: Here, link: int) -> None:
     port = Port(here.net.links[link], here.net.lanes[link], here.net.slots, here.delays)
     _finish(here, port)
-    wake(here, DEPARTURE, link, 0, port.link.done_s)
+    wake(here, DEPARTURE, np.int64(link), port.link.done_s)
 
 
 @inline
@@ -119,7 +124,7 @@ def forward(here: Here, index: int) -> None:
         if lost > 0:
             free_event(here.part, net.events, lost)
         if idle:
-            wake(here, DEPARTURE, link_index, 0, link.done_s)  # type: ignore[arg-type]
+            wake(here, DEPARTURE, np.int64(link_index), link.done_s)
         return
     _pass_on(here, link, index, done_s)
 
@@ -136,7 +141,7 @@ def start_link(here: Here, index: int, now_s: float) -> None:
         forget_outage(link, here.net.departures, now_s)
         while link.done_s <= here.part.until_s:
             _finish(here, port)
-    wake(here, DEPARTURE, index, 0, link.done_s)
+    wake(here, DEPARTURE, np.int64(index), link.done_s)
 
 
 @routine

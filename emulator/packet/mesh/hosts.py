@@ -7,6 +7,8 @@ of segments its own one ends, like the first block of a selective acknowledgemen
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from emulator.engine import Counter
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.mesh.forwarding import Here, count_arrival, wake
@@ -110,7 +112,7 @@ def _set_alarm(here: Here, flow: Record, flow_index: int) -> None:
     """An alarm that is brought forward leaves the old one in the calendar, to be ignored."""
     if flow.timeout_s < flow.alarm_s:
         flow.alarm_s = flow.timeout_s
-        wake(here, ALARM, 0, flow_index, flow.alarm_s)
+        wake(here, ALARM, np.int64(flow_index), flow.alarm_s)
 
 
 @inline
@@ -124,7 +126,7 @@ def _send(here: Here, pool: Segments, flow: Record, event: Record) -> bool:
         event.seq, event.first_sent_s, event.echo_s = segment.seq, segment.first_sent_s, now_s
         here.net.sent_bytes[flow.route] += flow.bytes
     if sends and may_send(flow, flow.bulk):
-        wake(here, SEND, 0, event.flow, now_s)
+        wake(here, SEND, np.int64(event.flow), now_s)
     else:
         stop_sending(flow, now_s)
         _set_alarm(here, flow, event.flow)
@@ -148,7 +150,7 @@ def serve(here: Here, hosts: Hosts, event: Record) -> bool:
     elif event.kind == WRITE:
         writer = hosts.writers[event.flow]
         writer.next_s += writer.gap_s
-        wake(here, WRITE, 0, event.flow, writer.next_s)
+        wake(here, WRITE, np.int64(event.flow), writer.next_s)
         flow.backlog = min(flow.backlog + 1, flow.max_backlog)
     elif event.kind == ALARM:
         if event.time_s != flow.alarm_s:
@@ -167,4 +169,4 @@ def start_flow(here: Here, hosts: Hosts, index: int, now_s: float) -> None:
     flow.alarm_s = math.inf
     _set_alarm(here, flow, index)
     set_rate(writer, now_s, writer.rate_bps)
-    wake(here, WRITE, 0, index, writer.next_s)
+    wake(here, WRITE, np.int64(index), writer.next_s)

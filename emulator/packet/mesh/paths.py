@@ -7,7 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from emulator.packet.mesh.state import HOP
-from emulator.routes import NO_LINK, Indices, Route, Routes, flattened
+from emulator.routes import NO_LINK, Indices, Route, Routes, flattened, offsets
+
+RECORDS_IN_WHOLE_LINES = 8
 
 
 def joined(groups: Indices, first: Indices, second: Indices) -> Indices:
@@ -36,7 +38,10 @@ class Paths:
         self.starts = self.lengths = self.first_links = self.flood_ends = np.zeros(0, np.int64)
         # Routes that end on one link count side by side, in cache lines that one core writes.
         last_links = routes.links[routes.first_hop[1:] - 1]
-        self.arrivals = last_links.argsort(kind="stable").argsort()
+        sizes = np.bincount(last_links)
+        gaps = offsets(-sizes % RECORDS_IN_WHOLE_LINES)
+        self.arrivals = last_links.argsort(kind="stable").argsort() + gaps[last_links]
+        self.first_flood_arrival = len(routes) + int(gaps[-1])
         self._append(routes.first_hop, routes.links, ~self.arrivals)
         self.cross_traffic = self.find([(link,) for link in range(count)])
 
@@ -46,7 +51,7 @@ class Paths:
         if new:
             self._known.update({route: len(self.starts) + at for at, route in enumerate(new)})
             # A flood's UDP and its TCP are counted apart, since different cores may count them.
-            first = len(self._routes) + len(self.flood_ends)
+            first = self.first_flood_arrival + len(self.flood_ends)
             self._append(*flattened(new), ~(first + 2 * np.arange(len(new))))
             self.flood_ends = np.append(self.flood_ends, np.repeat([route[-1] for route in new], 2))
         return np.array([self._known[route] for route in routes], np.int64)

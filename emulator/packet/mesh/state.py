@@ -15,7 +15,8 @@ from emulator.routes import Indices
 
 NIL = 0  # no event; the first record is never used
 # Events at one instant take their turns in this order, so a departure goes before an arrival.
-SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, DATA, ACK = range(8)
+# For plain integers, numba would compile a function anew for each kind that it is passed.
+SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, DATA, ACK = map(np.uint8, range(8))
 UNHINDERED = -1  # the discipline of a way back that is no link: a delay, with no queue
 BUCKETS = 2**14
 SLOT_BITS = 12
