@@ -2,7 +2,7 @@
 
     python benchmarks/peers/networks.py [--only speed|agreement] [--keep FILE]
 
-It needs what compare.py needs, and about ten minutes. `--keep` writes the scenarios and ns-3's
+It needs what compare.py needs, and about twenty minutes. `--keep` writes the cases and ns-3's
 goodputs, as tests/emulator/packet/ns3_networks.json holds them.
 """
 
@@ -27,8 +27,8 @@ import scenarios
 
 BUFFER = 100
 FLOOD_START_S = 1  # after ns-3's handshakes, which Floodway does not model
-SPARSE = {"sample_interval": "2s"}
-WANDERING_S = 800  # where the flows' shares wander, a short run gives noise
+# The flows' shares wander, so Floodway runs for long. The last quarter is measured.
+LONG_RUN = {"duration": "1600s", "sample_interval": "2s"}
 Ends = tuple[int, int]
 
 
@@ -42,7 +42,6 @@ class Case:
     floods: dict[Ends, float] = field(default_factory=dict)
     warm_up_s: float = 15
     duration_s: float = 105
-    own_duration_s: float = 120  # Floodway's, for agreement; its last quarter is measured
 
     def paths(self) -> dict[int, dict[int, list[int]]]:
         graph = nx.Graph((*ends, {"weight": ms}) for ends, (_, ms) in self.links.items())
@@ -61,6 +60,15 @@ class Case:
         for (a, b), mbps in self.floods.items():
             lines.append(f"demand {a} {b} {mbps * 1e6} 0 {FLOOD_START_S}")
         return "\n".join(lines)
+
+    def for_test(self) -> dict:
+        paths, demands = self.paths(), self.udp | self.flows
+        return {
+            "links": [[*ends, *link] for ends, link in self.links.items()],
+            "paths": [paths[a][b] for a, b in demands],
+            "flows" if self.flows else "udp_mbps": list(demands.values()),
+            "floods": [[*ends, mbps] for ends, mbps in self.floods.items()],
+        }
 
     def scenario(self) -> dict:
         links = [
@@ -90,15 +98,11 @@ CHAIN_FLOWS = {(0, 3): 8, (0, 1): 8, (2, 3): 8}
 CASES = {
     "chain, UDP": Case(CHAIN, udp={(0, 3): 30, (0, 1): 40, (1, 2): 35, (2, 3): 45}),
     "chain, TCP": Case(CHAIN, flows=CHAIN_FLOWS),
-    "chain, TCP both ways": Case(
-        CHAIN, flows={(0, 3): 8, (3, 0): 8, (1, 2): 4}, own_duration_s=WANDERING_S
-    ),
+    "chain, TCP both ways": Case(CHAIN, flows={(0, 3): 8, (3, 0): 8, (1, 2): 4}),
     "chain, TCP, flood": Case(CHAIN, flows=CHAIN_FLOWS, floods={(2, 3): 30}),
     "chain, TCP, return flood of 110%": Case(CHAIN, flows=CHAIN_FLOWS, floods={(1, 0): 58}),
     "chain, TCP, return flood of 200%": Case(CHAIN, flows=CHAIN_FLOWS, floods={(3, 2): 82}),
-    "fork, TCP, unequal round trips": Case(
-        FORK, flows={(0, 3): 8, (1, 3): 8}, own_duration_s=WANDERING_S
-    ),
+    "fork, TCP, unequal round trips": Case(FORK, flows={(0, 3): 8, (1, 3): 8}),
     "six hops, UDP": Case(LONG, udp={(0, 6): 40, (1, 4): 25, (3, 5): 30, (5, 6): 20}),
     "six hops, TCP": Case(LONG, flows={(0, 6): 12, (1, 4): 6, (3, 5): 4, (5, 6): 2}),
     "mesh, UDP": Case(MESH, udp=dict.fromkeys(MESH_PAIRS, 32)),
@@ -160,15 +164,14 @@ def compare_results(ns3: Path, keep: Path | None) -> None:
     heading("case", "each demand's Mbit/s: ns-3 / Floodway", "largest gap, % of least capacity")
     kept = {}
     for name, case in CASES.items():
-        scenario = replace(case, duration_s=case.own_duration_s).scenario() | SPARSE
-        pairs = scenarios.run(scenario).summary["phases"][-1]["settled"]["pairs"]
+        pairs = scenarios.run(case.scenario() | LONG_RUN).summary["phases"][-1]["settled"]["pairs"]
         found = {(pair["source"], pair["target"]): pair["goodput_bps"] / 1e6 for pair in pairs}
         own = np.array([found[f"n{a}", f"n{b}"] for a, b in case.udp | case.flows])
         peer = np.round(run_ns3(ns3, case)["goodputs_bps"][: len(own)], -4) / 1e6
         gap = np.abs(own - peer).max() / min(mbps for mbps, _ in case.links.values())
         cells = (f"{theirs:.1f} / {ours:.1f}" for theirs, ours in zip(peer, own, strict=True))
         row(name, ", ".join(cells), f"{100 * gap:.1f}")
-        kept[name] = {"ns3_mbps": peer.tolist(), "scenario": scenario}
+        kept[name] = {"ns3_mbps": peer.tolist(), **case.for_test()}
     if keep:
         lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in kept.items())
         keep.write_text("{\n" + ",\n".join(lines) + "\n}\n")
