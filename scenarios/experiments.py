@@ -48,6 +48,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    attack_budget: bool = False,
 ) -> Comparison:
     """Run defenders on the same seeds, and write a folder only if `out` names one.
 
@@ -56,8 +57,9 @@ def compare(
     `seeds` is a list, or how many to count up from the scenario's own.
     Runs take a process for each core, or `workers` of them (1 is this process), or the Dask
     cluster at `scheduler`. A run that fails is listed in `failures`, with a warning.
+    `attack_budget` also searches for the budget that destroys 10% of each defender's traffic.
     """
-    contest = Contest(choose(scenario, overrides, engine=engine), defenders, seeds)
+    contest = Contest(choose(scenario, overrides, engine=engine), defenders, seeds, attack_budget)
     comparison = _play(contest, out, workers, scheduler)
     warn_of(comparison.failures)
     return comparison

@@ -8,6 +8,7 @@ from typing import Any
 from defender.config.errors import InputError
 from defender.policies import KINDS
 from scenarios.batch import comparison as stored
+from scenarios.batch.budgets import USUAL_RUNS, Dial, Player, budget_summary, search_budgets
 from scenarios.batch.comparison import Comparison, judge
 from scenarios.batch.contenders import Contender, Defenders, contenders_of
 from scenarios.batch.jobs import Job, Outcome
@@ -15,6 +16,7 @@ from scenarios.batch.progress import Observer
 from scenarios.batch.table import COLUMNS, TABLE, rows_of, write_table
 from scenarios.batch.timelines import merged
 from scenarios.batch.values import Seeds, seeds_of, seeds_text
+from scenarios.batch.weak_links import cheapest_links
 from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
@@ -28,8 +30,13 @@ MAX_SEEDS = 1000
 class Contest:
     """A comparison that is checked and ready to run."""
 
-    def __init__(self, scenario: Scenario, defenders: Defenders | None, seeds: Seeds) -> None:
+    def __init__(
+        self, scenario: Scenario, defenders: Defenders | None, seeds: Seeds, budget: bool = False
+    ) -> None:
         self.scenario = scenario
+        self._dial = Dial(scenario) if budget else None
+        self._budgets: dict[str, dict[int, float]] | None = None
+        self._search_failures: list[dict[str, Any]] = []
         self._seeds = seeds_of(seeds, scenario.seed)
         if len(self._seeds) > MAX_SEEDS:
             raise InputError(f"seeds: above the limit; give {MAX_SEEDS:,} at most, or use a sweep")
@@ -61,16 +68,51 @@ class Contest:
             write_resolved(self.scenario, out / files.SCENARIO)
         failed = 0
         try:
-            observer.advance(0, 0, len(self))
+            total = len(self) * (1 + USUAL_RUNS * bool(self._dial))
+            observer.advance(0, 0, total)
             for outcome in pool(self._jobs()):
                 self._outcomes[outcome.number] = outcome
                 failed += outcome.summary is None
-                observer.advance(len(self._outcomes), failed, len(self))
+                observer.advance(len(self._outcomes), failed, total)
+            if self._dial is not None:
+                self._budgets = self._search(self._dial, pool, observer, failed)
         finally:
             comparison = Comparison(self.scenario, self._summary(), self._timelines(), out)
             if out is not None:
                 self._write(comparison, out)
         return comparison
+
+    def _search(
+        self, dial: Dial, pool: Pool, observer: Observer, failed: int
+    ) -> dict[str, dict[int, float]]:
+        players = [
+            Player(contender.name, seed, self._scenarios[contender], contender.factory)
+            for number, (seed, contender) in enumerate(self._runs)
+            if self._outcomes[number].summary is not None
+        ]
+        done, failures = len(self), self._search_failures
+
+        def ended(player: Player, outcome: Outcome) -> None:
+            nonlocal done
+            done += 1
+            if outcome.summary is None:
+                error = f"in the search for the budget: {outcome.error}"
+                failures.append({"defender": player.name, "seed": player.seed, "error": error})
+            total = max(len(self) + USUAL_RUNS * len(players), done + 1)
+            observer.advance(done, failed + len(failures), total)
+
+        budgets = search_budgets(dial, players, pool, ended)
+        observer.advance(done, failed + len(failures), done)
+        return budgets
+
+    def _costs(self) -> dict[str, Any]:
+        costs: dict[str, Any] = {}
+        if self._dial is not None:
+            costs["attack_budget"] = budget_summary(self._dial, self._budgets or {})
+        if self.scenario.network is not None:
+            first = self.scenario.model_copy(update={"seed": self._seeds[0]})
+            costs["cheapest_links"] = cheapest_links(first)
+        return costs
 
     def _jobs(self) -> Iterator[Job]:
         for number, (seed, contender) in enumerate(self._runs):
@@ -97,17 +139,19 @@ class Contest:
         if not all(contender.is_plain for contender in self.contenders):
             return None
         names = ",".join(contender.name for contender in self.contenders)
-        options = "--defender", names, "--seeds", seeds_text(self._seeds)
+        options = ["--defender", names, "--seeds", seeds_text(self._seeds)]
+        options += ["--attack-budget"] * bool(self._dial)
         return shlex.join(["floodway", "compare", files.SCENARIO, *options])
 
     def _summary(self) -> dict[str, Any]:
+        searched = self._dial is None or self._budgets is not None
         return {
             "version": stored.VERSION,
             "scenario": self.scenario.name,
             "engine": self.scenario.engine,
             "links": [link.name for link in self.scenario.links],
             "seeds": self._seeds,
-            "complete": len(self._outcomes) == len(self),
+            "complete": len(self._outcomes) == len(self) and searched,
             "command": self._command(),
             "warnings": cautions(self.scenario),
             "left_out": self._left_out,
@@ -115,8 +159,10 @@ class Contest:
                 {"defender": name, "seed": seed, "error": outcome.error}
                 for name, seed, outcome in self._ended()
                 if outcome.summary is None
-            ],
+            ]
+            + self._search_failures,
             **judge(self.summaries()),
+            **self._costs(),
         }
 
     def _timelines(self) -> dict[str, Any]:

@@ -54,7 +54,8 @@ def play(job: Job) -> Outcome:
     try:
         with Run(job.scenario.model_copy(update={"seed": job.seed}), Players(job.defender)) as run:
             result = run.play()
-        timeline = timeline_of(result.samples, job.per_link) if job.timeline else None
+        mapped = job.scenario.network is not None
+        timeline = timeline_of(result.samples, job.per_link, mapped) if job.timeline else None
     except (Exception, SystemExit) as error:
         # simpy raises a copy of a process's error, whose cause is the original.
         while type(error.__cause__) is type(error) and error.__cause__ is not None:

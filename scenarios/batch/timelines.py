@@ -15,6 +15,8 @@ MAX_BINS = 500
 MAX_LINK_BINS = 200
 MAX_LINK_CELLS = 10_000
 LINK_COLUMNS = ("split", "delivered_bps", "attack_sent_bps", "estimated_weight", "decoy")
+MAP_COLUMNS = ("sent_bps", "dropped_bps", "up", "goodput_bps")
+MAX_MAP_CELLS = 20_000
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -46,10 +48,12 @@ def binned(samples: Samples, names: Sequence[str], most: int) -> Columns:
         return {"time_s": ends} | {name: sums[name] / spans[name] for name in names}
 
 
-def timeline_of(samples: Samples, per_link: bool) -> Timeline:
+def timeline_of(samples: Samples, per_link: bool, mapped: bool = False) -> Timeline:
+    """A network is `mapped`, which takes more of each link."""
     whole = binned(samples, ["goodput_bps"], MAX_BINS)
-    link_bins = min(MAX_LINK_BINS, max(MAX_LINK_CELLS // len(samples.links), 1))
-    links = binned(samples, LINK_COLUMNS, link_bins) if per_link else None
+    cells = MAX_MAP_CELLS if mapped else MAX_LINK_CELLS
+    link_bins = min(MAX_LINK_BINS, max(cells // len(samples.links), 1))
+    links = binned(samples, LINK_COLUMNS + MAP_COLUMNS * mapped, link_bins) if per_link else None
     return Timeline(whole["time_s"], whole["goodput_bps"], links)
 
 

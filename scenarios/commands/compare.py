@@ -26,6 +26,13 @@ def command(
         ),
     ] = None,
     seeds: Annotated[str, typer.Option(metavar="N|LIST", help=SEEDS_HELP)] = "5",
+    attack_budget: Annotated[
+        bool,
+        typer.Option(
+            "--attack-budget",
+            help="Also find the budget that destroys 10% of the traffic: about 9 times the runs.",
+        ),
+    ] = False,
     engine: Engine = None,
     settings: Settings = None,
     out: Out = None,
@@ -43,7 +50,7 @@ def command(
     from scenarios.terminal.run_table import print_warnings
 
     loaded = choose(scenario, overrides_from(settings), engine=engine)
-    contest = Contest(loaded, kinds_from(defenders), parse_seeds(seeds))
+    contest = Contest(loaded, kinds_from(defenders), parse_seeds(seeds), attack_budget)
     print_warnings(loaded)
     comparison, folder = play_with_progress(
         contest, f"{loaded.name}-compare", out, workers, scheduler

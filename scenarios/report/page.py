@@ -12,6 +12,7 @@ import jinja2
 from defender.config.text import read_text
 from scenarios.report.charts import svg
 from scenarios.report.charts.shapes import Chart, Heatmap, clipped
+from scenarios.report.map.frames import NetworkMap
 from scenarios.results.folder import REPORT, SCENARIO
 
 Tone = Literal["good", "even", "bad"]
@@ -70,7 +71,7 @@ class Code:
     title: str = ""
 
 
-Block = Chart | Heatmap | Table | Bars | Code | str
+Block = NetworkMap | Chart | Heatmap | Table | Bars | Code | str
 
 
 @dataclass(frozen=True)
@@ -129,12 +130,17 @@ def write_page(page: Page, folder: Path) -> None:
         lstrip_blocks=True,
     )
     templates.filters |= {"clipped": clipped, "path": svg.path, "heat_uri": svg.heat_uri}
-    script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
+    mapped = any(isinstance(b, NetworkMap) for section in page.sections for b in section.blocks)
+    parts = [_TEMPLATES / name for name in ("page", "map")[: 1 + mapped]]
+    script, style = (
+        "".join(part.with_suffix(suffix).read_text(encoding="utf-8") for part in parts)
+        for suffix in (".js", ".css")
+    )
     text = templates.get_template("page.html").render(
         page=page,
         size=svg.SIZE,
         max_notes=MAX_NOTES,
-        style=(_TEMPLATES / "page.css").read_text(encoding="utf-8"),
+        style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -19,7 +19,7 @@ from emulator.engine import Engine, RouteCounter
 from emulator.fluid import FluidEngine
 from emulator.links import LossLaw, Vector
 from emulator.world import World
-from scenarios.results.pairs import PairCounts
+from scenarios.results.pairs import Counts, PairCounts
 from scenarios.results.recorder import Recorder
 from scenarios.results.summary import PhaseEnd
 from scenarios.schema.scenario import Scenario
@@ -165,12 +165,12 @@ class Simulation:
             if len(self.phase_ends) < len(self.scenario.phases):
                 self._end_phase()
 
-    def coast(self, until_s: float) -> float:
-        """Play on with no measurement, and return the legitimate bits that arrived meanwhile."""
+    def coast(self, until_s: float) -> tuple[float, Counts]:
+        """Play on unmeasured. Return the legitimate bits that arrived, and the links' counts."""
         self._env.run(At(self._env, until_s, Turn.SAMPLE))
-        self.world.collect()
+        counts = self.world.collect()
         self.world.set_split(self._agent.steer(self.world.up))
-        return 8 * float(self._engine.collect_routes()[RouteCounter.DELIVERED_BYTES].sum())
+        return 8 * float(self._engine.collect_routes()[RouteCounter.DELIVERED_BYTES].sum()), counts
 
     def _await_stop(self, every_s: float) -> Steps:
         """Keep a paced run from sleeping through Ctrl-C until a distant sample."""

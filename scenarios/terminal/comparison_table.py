@@ -8,6 +8,7 @@ from rich.table import Table
 
 from defender.config.units import show_duration
 from scenarios.batch.comparison import Comparison
+from scenarios.batch.costs import cost_tables
 from scenarios.results.words import belief_text, or_dash
 from scenarios.terminal import console, table
 from scenarios.terminal.batch import FIGURES, RateScale, figures
@@ -75,6 +76,12 @@ def print_comparison(comparison: Comparison) -> None:
         out.print()
     if len(defenders) > 1:
         out.print("The whole run, learning included", ranking(comparison), "", sep="\n")
+    for costs in cost_tables(summary):
+        made = table(*costs.header)
+        for cells in costs.rows:
+            made.add_row(*cells)
+        out.print(costs.title, made, sep="\n")
+        out.print(costs.note + "\n", style="dim")
     for note in _notes(comparison):
         out.print(note, style="dim")
     out.print(comparison.verdict + "\n", style="bold")

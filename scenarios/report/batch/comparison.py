@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from defender.config.units import counted, show_duration
-from scenarios.batch.comparison import NOTICEABLE_GAIN, Comparison, open_comparison
+from scenarios.batch.comparison import EQUAL_SPLIT, NOTICEABLE_GAIN, Comparison, open_comparison
+from scenarios.batch.costs import cost_tables
 from scenarios.report.batch.cells import INTERVALS, measure_cells, measure_table, rate_with_interval
 from scenarios.report.charts.shapes import GREEN, Chart, colour
 from scenarios.report.links import Clock, LinkCharts
+from scenarios.report.map.frames import Side, network_map
 from scenarios.report.page import (
     OPTIMUM,
     Bar,
@@ -143,6 +145,23 @@ def link_sections(comparison: Comparison, name: str) -> list[Section]:
     ]
 
 
+def _map(comparison: Comparison) -> list[Block]:
+    """Set the baseline beside the featured defender, on the first seed."""
+    names = dict.fromkeys((comparison.summary["baseline"], _featured(comparison)))
+    stored = {name: comparison.timelines["defenders"][name]["links"] for name in names}
+    stored = {name: links for name, links in stored.items() if links}
+    if comparison.scenario.network is None or not stored:
+        return []
+    sides = [
+        Side(name + ", the equal split" * (name == EQUAL_SPLIT), links, links["goodput_bps"])
+        for name, links in stored.items()
+    ]
+    first = next(iter(stored.values()))
+    scenario = comparison.scenario.model_copy(update={"seed": first["seed"]})
+    note = f"This is seed {first['seed']}."
+    return [network_map(scenario, _clock(comparison, first).edges_s, sides, note)]
+
+
 def _problems(comparison: Comparison) -> list[str]:
     summary = comparison.summary
     return [
@@ -164,7 +183,10 @@ def write_comparison_report(folder: Path) -> None:
         blocks: list[Block] = [goodput_bars(comparison), goodput_chart(comparison)]
         blocks.append(_phase_table(comparison))
         blocks += [f"{kind} was left out ({why})." for kind, why in summary["left_out"].items()]
+        sections.append(Section("The network", _map(comparison)))
         sections.append(Section("What got through", blocks))
+        costs = [Table(t.title, t.header, t.rows, note=t.note) for t in cost_tables(summary)]
+        sections.append(Section("What an attack costs", costs))
         sections += link_sections(comparison, _featured(comparison))
     page = Page(
         kind="comparison",

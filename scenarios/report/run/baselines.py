@@ -2,14 +2,19 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from defender.interface import Vector
 from defender.policies.fixed import FixedSplit
+from emulator.engine import Counter
+from emulator.world import World
+from scenarios.report.links import Grid
 from scenarios.report.run.timeline import Timeline
 from scenarios.results.result import Result
 from scenarios.schema.scenario import Scenario
@@ -18,6 +23,13 @@ from scenarios.simulation.simulation import Players, Simulation
 MIN_BUFFER_PACKETS = 30
 MAX_DRAIN_SHARE = 0.05
 MAX_CPU_S = 3.0
+MAX_NETWORK_CPU_S = 20.0
+_SCRIPTED = "a script's own attacker or process played in this run"
+_LINK_COUNTERS = {
+    "sent_bps": Counter.SENT_BYTES,
+    "dropped_bps": Counter.DROPPED_BYTES,
+    "attack_sent_bps": Counter.ATTACK_SENT_BYTES,
+}
 
 
 class NoEstimateError(Exception):
@@ -32,6 +44,13 @@ class Baseline:
     words: str
     times_s: Vector
     bits: Vector
+    link_sums: dict[str, Grid] = field(default_factory=dict)
+    """In a network, the samples' columns that a map needs, summed over time in the same way."""
+
+    def link_means(self, edges_s: Vector) -> dict[str, Grid]:
+        """The edges must be among `times_s`."""
+        at, seconds = self.times_s.searchsorted(edges_s - 1e-9), np.diff(edges_s)[:, None]
+        return {name: np.diff(sums[at], axis=0) / seconds for name, sums in self.link_sums.items()}
 
     def goodput_bps(self, edges_s: Vector) -> Vector:
         """Return the mean goodput between each of these times and the next."""
@@ -66,7 +85,7 @@ def _steadiest_s(scenario: Scenario) -> float:
     return min(filter(None, times_s))
 
 
-def _why_packets_differ(scenario: Scenario) -> str | None:
+def why_packets_differ(scenario: Scenario) -> str | None:
     """The loss law holds for Poisson streams, in queues that are neither tiny nor slow to drain."""
     shape, attacks = scenario.traffic.shape(), scenario.attacks
     bots = any(getattr(a, key, None) for a in attacks for key in ("tcp_flows", "bot_rate_bps"))
@@ -99,16 +118,34 @@ def _stops(result: Result, timeline: Timeline) -> list[int]:
     return sorted(stop for stop in stops if 0 < stop <= len(result.samples))
 
 
-def _delivered_bits(scenario: Scenario, split: Vector, times_s: Vector) -> Vector:
+def _link_means(scenario: Scenario, world: World) -> dict[str, Any]:
+    """Return the links' shares of the demand and their states, which no counter holds."""
+    routing, pairs_bps = scenario.routing, world.carried_pairs_bps
+    assert routing is not None
+    assert pairs_bps is not None
+    rates_bps = routing.rates_bps(pairs_bps, world.split)
+    return {"split": rates_bps @ routing.crossings / (rates_bps.sum() or 1), "up": world.up}
+
+
+def hold(result: Result, timeline: Timeline, kind: str, words: str, split: Vector) -> Baseline:
     """Hold a split on the fluid engine, reading the counters far less often than a run does."""
+    scenario, bits, sums = result.scenario, [0.0], defaultdict(list)
+    times_s = np.array([scenario.time_after_s(stop) for stop in (0, *_stops(result, timeline))])
     fluid = scenario.model_copy(update={"engine": "fluid"})
     simulation = Simulation(fluid, Players(lambda *_: FixedSplit(split)))
-    deadline, bits = time.process_time() + MAX_CPU_S, [0.0]
-    for time_s in times_s[1:].tolist():
-        bits.append(simulation.coast(time_s))
+    deadline = time.process_time() + (MAX_NETWORK_CPU_S if scenario.network else MAX_CPU_S)
+    for before_s, time_s in pairwise(times_s.tolist()):
+        arrived, counts = simulation.coast(time_s)
+        bits.append(arrived)
+        if scenario.network is not None:
+            for name, counter in _LINK_COUNTERS.items():
+                sums[name].append(8 * counts[counter])
+            for name, mean in _link_means(scenario, simulation.world).items():
+                sums[name].append(mean * (time_s - before_s))
         if time.process_time() > deadline:
             raise NoEstimateError("estimating them would take too long")
-    return np.cumsum(bits)
+    link_sums = {name: np.cumsum([0 * rows[0], *rows], axis=0) for name, rows in sums.items()}
+    return Baseline(kind, words, times_s, np.cumsum(bits), link_sums)
 
 
 def estimate_baselines(result: Result, timeline: Timeline) -> list[Baseline]:
@@ -118,7 +155,7 @@ def estimate_baselines(result: Result, timeline: Timeline) -> list[Baseline]:
     """
     scenario = result.scenario
     if played_by_script(result):
-        raise NoEstimateError("a script's own attacker or process played in this run")
+        raise NoEstimateError(_SCRIPTED)
     capacity_bps = np.array([link.capacity_bps for link in scenario.links])
     splits = {"ecmp": ("an equal split", np.ones(len(capacity_bps)))}
     if scenario.routing is not None:
@@ -129,10 +166,6 @@ def estimate_baselines(result: Result, timeline: Timeline) -> list[Baseline]:
     splits.pop("ecmp" if own == "wcmp" and not np.ptp(capacity_bps) else own, None)
     if len(capacity_bps) == 1 or not splits:
         return []
-    if scenario.engine == "packet" and (reason := _why_packets_differ(scenario)):
+    if scenario.engine == "packet" and (reason := why_packets_differ(scenario)):
         raise NoEstimateError(f"the fluid law misjudges {reason}")
-    times_s = np.array([scenario.time_after_s(stop) for stop in (0, *_stops(result, timeline))])
-    return [
-        Baseline(kind, words, times_s, _delivered_bits(scenario, s, times_s))
-        for kind, (words, s) in splits.items()
-    ]
+    return [hold(result, timeline, kind, words, split) for kind, (words, split) in splits.items()]

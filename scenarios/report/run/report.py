@@ -23,6 +23,7 @@ from scenarios.report.run.baselines import (
 from scenarios.report.run.beliefs import learned
 from scenarios.report.run.goodput import goodput_chart, link_table, phase_table
 from scenarios.report.run.pairs import pair_tables
+from scenarios.report.run.sides import run_map
 from scenarios.report.run.timeline import Timeline, timeline_of
 from scenarios.report.run.verdict import judge
 from scenarios.results.folder import PICTURE, SCENARIO
@@ -98,6 +99,7 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
     split = links.split(means["split"])
     shown = [split] if result.scenario.network is None else traffic[:1]
     body = [
+        Section("The network", run_map(result, timeline, baselines)),
         Section("What got through", [goodput, phase_table(result, baselines)]),
         Section("The pairs hit hardest", [*pair_tables(result)]),
         Section("Traffic on each link", [*traffic, link_table(result, timeline)]),

@@ -4,10 +4,11 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import scenarios
 from scenarios import compare, stress, sweep
+from tests.scenarios.networks.cases import flood, links, triangle
 from tests.scenarios.report.support import FORMULA, MARKUP, NAMES, Restless, scenario
 from tests.support import require
 
@@ -90,3 +91,67 @@ def test_pointing_at_a_chart_reads_its_values(tmp_path, visit):
     page = visit()
     page.locator("figure", has_text="Share of the legitimate").locator(".plot").hover()
     assert page.inner_text(".tip").splitlines()[1:] == [f"{MARKUP}: 20 %", f"{FORMULA}: 80 %"]
+
+
+def named_triangle():
+    """From 2 s, a flood drowns the direct link between the first two of NAMES."""
+    a, b, c = NAMES
+    return triangle(
+        name=MARKUP,
+        network={"links": links((a, b), (a, c), (c, b))},
+        traffic={"pairs": [{"source": a, "target": b, "rate": "60Mbit/s"}]},
+        attacks=flood(f"{a}>{b}", 140, start="2s"),
+        defender={"kind": "te"},
+    )
+
+
+@pytest.mark.parametrize("kind", ["run", "comparison"])
+def test_the_slider_moves_both_maps_through_the_attack(tmp_path, visit, kind):
+    if kind == "run":
+        scenarios.run(named_triangle(), out=tmp_path)
+    else:
+        compare(named_triangle(), ["te", "ecmp"], seeds=1, workers=1, out=tmp_path)
+    page = visit()
+    slider, panels = (
+        page.get_by_label("Time", exact=True),
+        page.locator("section:first-of-type .panel"),
+    )
+
+    def marked():
+        marks = ".floods .on", ".links .drowned", ".detours .on"
+        return [[panel.locator(mark).count() for mark in marks] for panel in panels.all()]
+
+    assert marked() == [[1, 1, 0], [1, 0, 2]]
+    slider.fill("19")
+    assert marked() == [[0, 0, 0], [0, 0, 0]]
+    slider.press("ArrowRight")
+    assert page.inner_text(".map output") == "2 s to 2.1 s"
+    assert marked() == [[1, 1, 0], [1, 1, 0]]
+    slider.press("End")
+    assert panels.locator(".total").all_inner_texts() == [
+        "30 Mbit/s delivered, 1 link loses traffic",
+        "60 Mbit/s delivered, no link loses traffic",
+    ]
+    panels.first.locator(".links path").nth(2).dispatch_event("pointerover")
+    detour = f"{NAMES[0]}>{NAMES[2]} (100 Mbit/s): load"
+    readings = [f"{detour} 0%", f"{detour} 60%, detour 60%"]
+    assert panels.locator(".reading").all_inner_texts() == readings
+    assert panels.first.locator("circle title").all_text_contents() == NAMES
+    page.get_by_role("button", name="Play").click()
+    expect(slider).not_to_have_value("39")
+
+
+def test_a_map_of_200_nodes_without_coordinates_fits_a_phone(tmp_path, visit):
+    ends = [[f"n{n}", f"n{(n + step) % 200}"] for n in range(200) for step in (1, 9)]
+    traffic = {"pairs": [{"source": "n0", "target": "n1", "rate": "60Mbit/s"}]}
+    keys = {"network": {"links": links(*ends)}, "traffic": traffic, "attacks": flood("n0>n1", 140)}
+    scenarios.run(triangle(**keys), defender="te", out=tmp_path)
+    page = visit()
+    for width, rows in ((1200, 1), (360, 2)):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        boxes = [svg.bounding_box() for svg in page.locator(".map svg").all()]
+        assert len({box["y"] for box in boxes}) == rows
+        assert min(box["width"] for box in boxes) > 300
+    assert page.locator(".map circle").count() == 400
+    assert (tmp_path / "report.html").stat().st_size < 1_000_000

@@ -1,0 +1,147 @@
+"""What a map shows of each link at each step of time, packed for the page's script."""
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defender.config.units import show_duration, show_rate
+from defender.interface import Vector
+from scenarios.report.charts.labels import told_apart
+from scenarios.report.links import Grid
+from scenarios.report.map import layout
+from scenarios.schema.scenario import Scenario
+
+COLUMNS = ("sent_bps", "dropped_bps", "attack_sent_bps", "split", "up")
+MAX_STEPS = 150
+MAX_CELLS = 20_000
+MAX_NAME = 14
+LANE_WIDTH = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One defender's play: a grid for each of COLUMNS, and its goodput if that is known."""
+
+    title: str
+    columns: Mapping[str, Any]
+    goodput_bps: Vector | None
+
+
+class Panel(NamedTuple):
+    """`cells` is base64 of 16-bit thousandths, by step, then by link, then as in map.js."""
+
+    title: str
+    cells: str
+    goodput: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkMap:
+    width: int
+    height: int
+    nodes: list[tuple[str, float, float, bool]]
+    """Each node's name, its place, and whether an attack has it as its target."""
+    links: list[tuple[str, str, float]]
+    """Each link's name with its capacity, its stroke, and the width of that."""
+    labels: list[layout.Label]
+    weight: float
+    """How heavily to draw, which is less in a crowded map."""
+    times: list[str]
+    opening: int
+    panels: list[Panel]
+    note: str
+
+
+def _home_loads_bps(scenario: Scenario, edges_s: Vector) -> tuple[Grid, Vector]:
+    """Return what the ordinary routing sends over each link in each step, and the whole demand."""
+    routing, steps = scenario.routing, [*scenario.pair_steps()]
+    assert routing is not None
+    bits = np.zeros((len(edges_s) - 1, len(scenario.links) + 1))
+    ends_s = [start_s for start_s, _ in steps[1:]] + [math.inf]
+    for (start_s, pairs_bps), end_s in zip(steps, ends_s, strict=True):
+        rates_bps = routing.rates_bps(pairs_bps, routing.home)
+        loads_bps = np.append(rates_bps @ routing.crossings, rates_bps.sum())
+        bits += np.outer(np.diff(edges_s.clip(start_s, end_s)), loads_bps)
+    means = bits / np.diff(edges_s)[:, None]
+    return means[:, :-1], means[:, -1]
+
+
+def _coarser(values: Any, edges_s: Vector, kept: list[int]) -> Grid:
+    """Average steps over time, so that only the edges in `kept` remain."""
+    sums = np.add.reduceat(np.array(values, dtype=float).T * np.diff(edges_s), kept[:-1], axis=-1)
+    return (sums / np.diff(edges_s[kept])).T
+
+
+def _cells(columns: Sequence[Grid], capacity_bps: Vector, home: tuple[Grid, Vector]) -> Grid:
+    """Return the load, loss, flood, detoured traffic and state of each link at each step."""
+    sent_bps, dropped_bps, flood_bps, shares, up = columns
+    home_bps, demand_bps = home
+    planes = [
+        (sent_bps + flood_bps) / capacity_bps,
+        np.minimum(dropped_bps / np.maximum(sent_bps, 1e-9), 1),
+        flood_bps / capacity_bps,
+        (shares * demand_bps[:, None] - home_bps) / capacity_bps,
+        up,
+    ]
+    return np.stack(planes, axis=-1)
+
+
+def _packed(cells: Grid) -> str:
+    return base64.b64encode((1000 * cells).round().clip(0, 65535).astype("<u2").tobytes()).decode()
+
+
+def _targets(scenario: Scenario) -> set[str]:
+    attacks = (one for attack in scenario.attacks for one in getattr(attack, "attackers", [attack]))
+    return {name for attack in attacks for name in getattr(attack, "target", ())}
+
+
+def network_map(
+    scenario: Scenario, edges_s: Vector, sides: Sequence[Side], note: str
+) -> NetworkMap:
+    """The map opens at the step in which the first side loses most, or else is flooded most."""
+    assert scenario.network is not None
+    graph, steps = scenario.network.graph, len(edges_s) - 1
+    stride = math.ceil(steps / min(MAX_STEPS, MAX_CELLS // len(graph.links)))
+    kept = [*range(0, steps, stride), steps]
+    home = _home_loads_bps(scenario, edges_s[kept])
+    grids = [[_coarser(side.columns[name], edges_s, kept) for name in COLUMNS] for side in sides]
+    panels = []
+    for side, columns in zip(sides, grids, strict=True):
+        known = side.goodput_bps is not None
+        goodput_bps = _coarser(side.goodput_bps, edges_s, kept).tolist() if known else []
+        cells = _packed(_cells(columns, graph.capacity_bps, home))
+        panels.append(Panel(side.title, cells, [show_rate(rate) for rate in goodput_bps]))
+    _, lost_bps, flood_bps, *_ = (grid.sum(axis=1) for grid in grids[0])
+    harm_bps = lost_bps + 0.01 * flood_bps
+
+    positions = [node.position for node in scenario.network.topology.nodes]
+    points, targets = layout.places(graph, positions), _targets(scenario)
+    attached_bps = np.bincount(graph.tail, graph.capacity_bps, len(points))
+    order = sorted(
+        range(len(points)), key=lambda n: (graph.nodes[n] not in targets, -attached_bps[n])
+    )
+    weight = round(min(max((50 / len(points)) ** 0.4, 0.35), 1.3), 2)
+    strokes = layout.strokes(graph, points, LANE_WIDTH * weight)
+    widths = 1 + 1.2 * np.sqrt(graph.capacity_bps / graph.capacity_bps.max())
+    names = [f"{link.name} ({show_rate(link.capacity_bps)})" for link in graph.links]
+    if not layout.is_geographic(positions):
+        note += " The nodes lack coordinates, so their links place them."
+    return NetworkMap(
+        width=layout.WIDTH,
+        height=round(points[:, 1].max()) + layout.MARGIN + 2,
+        nodes=[
+            (name, x, y, name in targets)
+            for name, (x, y) in zip(graph.nodes, points.round(1).tolist(), strict=True)
+        ],
+        links=[*zip(names, strokes, widths.round(1).tolist(), strict=True)],
+        labels=layout.labels(told_apart(graph.nodes, MAX_NAME), points, order),
+        weight=weight,
+        times=[show_duration(edge_s) for edge_s in edges_s[kept].tolist()],
+        opening=int(len(harm_bps) - 1 - (harm_bps >= 0.99 * harm_bps.max())[::-1].argmax()),
+        panels=panels,
+        note=note.strip(),
+    )

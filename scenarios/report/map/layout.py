@@ -1,0 +1,126 @@
+"""Where a network's nodes, links and names go on a map that is WIDTH wide."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.topology.graph import Graph
+from emulator.topology.network import Point
+
+Points = NDArray[np.float64]
+"""A row of x and y for each node."""
+
+WIDTH, MAX_HEIGHT, MARGIN = 480, 440, 16
+MAX_RELAXED_NODES = 300
+MAX_LABELS = 20
+LETTER_WIDTH, LETTER_HEIGHT = 6.6, 12
+MAX_STRETCH = 1.5
+_MAX_LANES = 3
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    width: float
+
+
+def _hops(graph: Graph) -> NDArray[np.float64]:
+    """Parts that no link joins are set a little further apart than any two joined nodes."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import shortest_path
+
+    joined = coo_array((graph.weight, (graph.tail, graph.head)), (len(graph.nodes),) * 2)
+    hops = shortest_path(joined.toarray(), directed=False, unweighted=True)
+    return np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
+
+
+def _by_links(hops: NDArray[np.float64]) -> Points:
+    """Make distances follow hops: by classical scaling, which Kamada and Kawai's springs refine."""
+    squares = hops**2 - (hops**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
+    points = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2)
+    if not 2 < len(hops) <= MAX_RELAXED_NODES:
+        return points
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+    distances = {node: dict(enumerate(row)) for node, row in enumerate(hops.tolist())}
+    found = nx.kamada_kawai_layout(nx.empty_graph(len(hops)), distances, dict(enumerate(points)))
+    return np.array([*found.values()])
+
+
+def _by_position(positions: Sequence[Point | None], hops: NDArray[np.float64]) -> Points:
+    """A node that has no position goes among the nearest nodes that have one."""
+    known = np.array([position is not None for position in positions])
+    east, north = np.array([position for position in positions if position is not None]).T
+    middle = np.degrees(np.angle(np.exp(1j * np.radians(east)).sum()))
+    squeeze = max(math.cos(math.radians(north.mean())), 0.2)
+    placed = np.column_stack([((east - middle + 180) % 360 - 180) * squeeze, -north])
+    nearest = hops[:, known] == hops[:, known].min(axis=1, keepdims=True)
+    return nearest @ placed / nearest.sum(axis=1, keepdims=True)
+
+
+def _fitted(points: Points, stretch: float = 1.0) -> Points:
+    """Fill the map, and let one side grow by `stretch` more than the other if there is room."""
+    spans = np.ptp(points, axis=0)
+    scale = (np.array([WIDTH, MAX_HEIGHT]) - 2 * MARGIN) / np.maximum(spans, 1e-9)
+    points = (points - points.min(axis=0)) * np.minimum(scale, stretch * scale.min())
+    return points + np.array([(WIDTH - points[:, 0].max()) / 2, MARGIN])
+
+
+def _spread(points: Points) -> Points:
+    """Push crowded nodes apart, so that the short links of a city can be seen."""
+    from scipy.spatial import KDTree
+
+    least = min(200 / math.sqrt(len(points)), 40)
+    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
+    for _ in range(80):
+        one, other = KDTree(points).query_pairs(least, output_type="ndarray").T
+        gaps = points[one] - points[other]
+        pushes = gaps * (least / np.linalg.norm(gaps, axis=1, keepdims=True) - 1) / 8
+        np.add.at(points, one, pushes)
+        np.add.at(points, other, -pushes)
+    return points
+
+
+def is_geographic(positions: Sequence[Point | None]) -> bool:
+    """Whether enough nodes have positions of their own to place the others by."""
+    return len(set(positions) - {None}) > max(len(positions) / 2, 1)
+
+
+def places(graph: Graph, positions: Sequence[Point | None]) -> Points:
+    hops = _hops(graph)
+    points = _by_position(positions, hops) if is_geographic(positions) else _by_links(hops)
+    return _fitted(_spread(_fitted(points, MAX_STRETCH)))
+
+
+def strokes(graph: Graph, points: Points, lane_width: float) -> Iterator[str]:
+    """Yield an SVG path for each link. Links keep to the right, each in a lane of its own."""
+    ends = [*zip(graph.tail.tolist(), graph.head.tolist(), strict=True)]
+    lanes, drawn = Counter(ends), Counter[tuple[int, int]]()
+    for tail, head in ends:
+        way = points[head] - points[tail]
+        right = way[::-1] * [-1, 1] / (np.linalg.norm(way) or 1)
+        lane = (drawn[tail, head] + 0.5) * lane_width * min(_MAX_LANES / lanes[tail, head], 1)
+        drawn[tail, head] += 1
+        yield "M" + " ".join(f"{v:.1f}" for v in np.ravel(points[[tail, head]] + right * lane))
+
+
+def labels(names: Sequence[str], points: Points, order: Sequence[int]) -> list[Label]:
+    """Name the nodes in this order, above or below, leaving out each that would cover another."""
+    placed: list[Label] = []
+    for node in order:
+        width = LETTER_WIDTH * len(names[node])
+        x = float(np.clip(points[node, 0], width / 2, WIDTH - width / 2))
+        for y in (points[node, 1] - 6, points[node, 1] + LETTER_HEIGHT + 2):
+            near = (label for label in placed if abs(label.y - y) < 1.6 * LETTER_HEIGHT)
+            if all(abs(label.x - x) > (label.width + width) / 2 + 8 for label in near):
+                placed.append(Label(names[node], round(x, 1), round(float(y), 1), width))
+                break
+        if len(placed) == MAX_LABELS:
+            break
+    return placed

@@ -1,0 +1,79 @@
+"""The map of a network: where it puts the nodes, and what it stores for each link."""
+
+import base64
+import re
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import scenarios
+from emulator.links import Link
+from emulator.topology.graph import Arc, Graph
+from scenarios.report.map import layout
+from tests.scenarios.networks.cases import flood, triangle
+
+
+def graph_of(joined):
+    arcs = [Arc(one, other, Link("", 1)) for one, other in joined.edges]
+    return Graph.of([*map(str, joined)], arcs)
+
+
+def panels(folder):
+    """Return each panel's load, loss, flood, detour and state, by step and link."""
+    packed = re.findall(r'data-cells="([^"]*)"', (folder / "report.html").read_text("utf-8"))
+    return [np.frombuffer(base64.b64decode(t), "<u2").reshape(-1, 6, 5) / 1000 for t in packed]
+
+
+@pytest.mark.parametrize("write", ["run", "compare"])
+def test_the_map_holds_what_the_loss_law_gives_for_the_equal_split_and_the_defender(
+    tmp_path, write
+):
+    faults = [{"link": "B>C", "start": "3s"}]
+    demand = [{"start": "2s", "rate": "45Mbit/s"}]
+    scenario = triangle(attacks=flood("A>B", 140), faults=faults, demand=demand)
+    if write == "run":
+        scenarios.run(scenario, defender="te", out=tmp_path)
+    else:
+        scenarios.compare(scenario, ["te", "ecmp"], seeds=1, workers=1, out=tmp_path)
+    equal, defended = panels(tmp_path)
+    ab, ac, cb, bc = 0, 2, 4, 5
+    assert equal[15, ab] == pytest.approx([2, 0.5, 1.4, 0, 1])
+    assert not equal[..., 3].any()
+    assert defended[15, [ab, ac, cb]] == pytest.approx(
+        np.array([[1.4, 0, 1.4, 0, 1], [0.6, 0, 0, 0.6, 1], [0.9, 0, 0, 0.6, 1]])
+    )
+    assert defended[25, cb] == pytest.approx([0.45, 0, 0, 0.3, 1])
+    for side in (equal, defended):
+        assert side[[28, 31], bc, 4].tolist() == [1, 0]
+
+
+def test_a_run_of_the_equal_split_has_one_panel(tmp_path):
+    scenarios.run(triangle(), out=tmp_path)
+    assert len(panels(tmp_path)) == 1
+
+
+@pytest.mark.parametrize(
+    "joined",
+    [
+        nx.path_graph(2),
+        nx.star_graph(30),
+        nx.complete_graph(6),
+        nx.disjoint_union(nx.cycle_graph(5), nx.path_graph(4)),
+        nx.disjoint_union(nx.path_graph(3), nx.empty_graph(2)),
+        nx.random_labeled_tree(400, seed=1),
+    ],
+)
+@pytest.mark.parametrize("position", [None, (4.9, 52.4)])
+def test_nodes_without_places_of_their_own_stay_on_the_map_and_apart(joined, position):
+    points = layout.places(graph_of(joined), [position] * len(joined))
+    assert ((points > 0) & (points < [layout.WIDTH, layout.MAX_HEIGHT])).all()
+    assert pdist(points).min() > 3
+
+
+def test_east_is_right_across_the_date_line_and_a_node_without_a_position_joins_its_neighbours():
+    tokyo, sydney, seattle = (139.7, 35.7), (151.2, -33.9), (-122.3, 47.6)
+    points = layout.places(graph_of(nx.path_graph(4)), [tokyo, sydney, None, seattle])
+    assert points[:, 0].argsort().tolist() == [0, 1, 2, 3]
+    assert points[:, 1].argsort().tolist() == [3, 0, 2, 1]
