@@ -160,7 +160,7 @@ def drawn(options: argparse.Namespace) -> Iterator[tuple[str, scenarios.Scenario
         *itertools.product(named, options.attackers or ATTACKERS, options.traffic or LEAST_SHARE)
     ]
     order = itertools.cycle(generator(options, 1).permutation(len(grid)))
-    for number, index in itertools.islice(enumerate(order), options.first, options.cases or 30):
+    for number, index in itertools.islice(enumerate(order), options.first, options.cases or 24):
         (name, kind, traffic), rng = grid[index], generator(options, 1, 1 + number)
         case, engine = Case(named[name], rng), "packet" if traffic == "tcp" else "fluid"
         attack = draw_attack(kind, case, rng)
@@ -248,7 +248,7 @@ def step(options: argparse.Namespace) -> None:
         ours = step_times_s(
             case.scenario(attack, options.seconds or 6, defender={"kind": options.defender})
         )
-        solver = step_times_s(case.scenario(attack, 0.4, defender={"kind": "te", "period": "0s"}))
+        solver = step_times_s(case.scenario(attack, 0.3, defender={"kind": "te", "period": "0s"}))
         print(
             f"{name:10} {len(case.pairs_bps):6,} pairs: {options.defender} "
             f"{1e3 * np.mean(ours):.2f} ms "

@@ -43,7 +43,8 @@ class Flood:
     """An attack on each link: UDP at `rates_bps`, and `tcp_flows` bots of `bot_rate_bps` each.
 
     That is cross traffic, which meets one link alone. With `routes`, the rates and the flows are
-    those of each route instead, and cross all of its links.
+    those of each route instead, and cross all of its links. If it is `disguised`, they are those of
+    each pair of a network: they follow the pair's split, and routers count them as its traffic.
 
     An attacker that will change its flood unprompted says when in `until_s`.
     """
@@ -56,6 +57,7 @@ class Flood:
     packet_bytes: int = 1500
     until_s: float = math.inf
     routes: tuple[Route, ...] | None = None
+    disguised: bool = False
 
 
 def needs_tcp(traffic: Traffic, flood: Flood) -> bool:
@@ -83,12 +85,14 @@ def _checked_routes(routes: tuple[Route, ...], links: int) -> tuple[Route, ...]:
     return checked
 
 
-def checked_flood(flood: Flood, links: int) -> Flood:
+def checked_flood(flood: Flood, links: int, pairs: int = 0) -> Flood:
     """Return a copy that a compiled kernel can trust, or raise ValueError."""
     if not isinstance(flood, Flood):
         raise ValueError(f"the attacker returned {flood!r}; return a Flood")
     routes = None if flood.routes is None else _checked_routes(flood.routes, links)
-    count = links if routes is None else len(routes)
+    if flood.disguised and (routes is not None or not pairs):
+        raise ValueError("a disguised flood takes its routes from a network's pairs; give it none")
+    count = pairs if flood.disguised else links if routes is None else len(routes)
     rates = np.array(flood.rates_bps, dtype=np.float64)
     if rates.shape != (count,) or not all(0 <= rate < math.inf for rate in rates.tolist()):
         raise ValueError(f"the flood has rates {rates}; give {count} finite rates, none negative")

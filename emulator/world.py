@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from emulator.attackers.constant import Constant
 from emulator.attackers.interface import Attacker, Sight
 from emulator.clock import At, Turn, instant
+from emulator.disguise import Disguise, Hidden
 from emulator.engine import Engine, Load
 from emulator.links import Link, Mask, Vector
 from emulator.topology.network import listing
@@ -65,6 +66,11 @@ class World:
         self._history = deque[_Routed]([(0.0, demand_bps, split, up)])
         self._alarms: set[float] = set()
         self._seen: tuple[Any, ...] = (None, None)
+        self._flood = self._answer
+        self._disguise = None if routing is None else Disguise(routing)
+        self._disguised: tuple[Any, ...] = (None, None)
+        self.hidden: Hidden | None = None
+        """What disguised bots sent in the time that the last `collect` covered."""
 
     @property
     def demand_bps(self) -> float:
@@ -145,14 +151,25 @@ class World:
     def collect(self) -> NDArray[np.float64]:
         """Read and clear the counters. This is the sampler's; a second reader would rob it."""
         self._catch_up()
-        return self._engine.collect()
+        counts = self._engine.collect()
+        if self._disguise is not None:
+            self.hidden = self._disguise.collect(counts)
+        return counts
 
     def _catch_up(self) -> None:
         now, load = self.env.now, self._load
         if now > self._reached_s:
+            if self._disguise is not None:
+                self._carry_disguise(self._disguise, now - self._reached_s)
             self._engine.advance(now, load)
             self._reached_s = now
             self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
+
+    def _carry_disguise(self, disguise: Disguise, seconds: float) -> None:
+        flood, split = self._flood, self._load.split
+        if flood.disguised and (self._disguised[0] is not flood or self._disguised[1] is not split):
+            self._disguised, self._load.flood = (flood, split), disguise.routed(flood, split)
+        disguise.carried(flood, seconds)
 
     def _note_change(self, wake: bool = True) -> None:
         now, load, history = self.env.now, self._load, self._history
@@ -179,7 +196,9 @@ class World:
         flood = self._attacker.respond(self._sight(now))
         if flood is not self._answer:
             self._catch_up()
-            self._answer, self._load.flood = flood, checked_flood(flood, len(self.links))
+            pairs = 0 if self.routing is None else self.routing.routes.pairs
+            self._load.flood = self._flood = checked_flood(flood, len(self.links), pairs)
+            self._answer = flood
         if flood.until_s < math.inf:
             self._wake_attacker(max(flood.until_s, now + 1e-9))
 

@@ -54,6 +54,7 @@ def most_traffic(
         ),
         b_ub=np.append(pairs_bps, easy_bps) / unit,
         bounds=np.column_stack([np.zeros(len(upper)), upper]),
+        method="highs-ipm",  # the simplex method takes minutes on 25,000 pairs
     )
     return np.maximum(result.x[: len(worth)] @ choices, 0) * unit if result.success else home_bps
 

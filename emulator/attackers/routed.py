@@ -22,6 +22,7 @@ from emulator.traffic import Flood
 OVERLOADS = (1.5, 1.1)
 """The loads that count as a cut, tried in turn. Near 1.5, a bit/s does most harm to a fifo link."""
 _LEAST_NEED = 0.05  # of its capacity, for a link that its own traffic already overloads
+_LEAST_SHARE = 1e-3  # of a pair's traffic, for a route to be worth aiming by
 _REMEMBERED_AIMS = 8
 
 
@@ -37,8 +38,11 @@ class BotFlows:
         self._up = b""
         self._sent: tuple[Flood, Flood] | None = None
 
-    def reach(self, up: Mask) -> sparse.csr_array:
-        """Return the share of each flow that crosses each link, routed around those down."""
+    def reach(self, sight: Sight) -> sparse.csr_array:
+        """Return the share of each flow that crosses each link."""
+        return self._around_failures(sight.up)
+
+    def _around_failures(self, up: Mask) -> sparse.csr_array:
         if up.tobytes() != self._up:
             self._up, self._sent = up.tobytes(), None
             graph = replace(self._graph, weight=np.where(up, self._graph.weight, np.inf))
@@ -60,7 +64,7 @@ class BotFlows:
 
     def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
         """Return the flood: the same object as last time if nothing has changed."""
-        self.reach(up)
+        self._around_failures(up)
         by_path = rates_bps[self._flow] * self._home
         whole = self._botnet.send(by_path, by_path > 0, until_s)
         if self._sent is None or whole is not self._sent[0]:
@@ -76,6 +80,41 @@ class BotFlows:
         return self._sent[1]
 
 
+class PairFlows:
+    """Bots among the users of each pair from a bot's node to one of `servers`."""
+
+    def __init__(
+        self, routing: Routing, bots: Indices, servers: Indices, bot_rate_bps: float | None
+    ) -> None:
+        self._joined = np.isin(routing.sources, bots) & np.isin(routing.targets, servers)
+        self.senders = routing.sources
+        self._routing, self._botnet = routing, Botnet(bot_rate_bps)
+        self._seen: tuple[Sight, sparse.csr_array] | None = None
+        self._sent: tuple[Flood, Flood] | None = None
+
+    def reach(self, sight: Sight) -> sparse.csr_array:
+        """The bots expect to be split as their pair's traffic is seen to be, or else at home."""
+        if self._seen is None or self._seen[0] is not sight:
+            routing, routes = self._routing, self._routing.routes
+            totals_bps = np.add.reduceat(sight.traffic_bps, routes.first_route[:-1])[routes.pair]
+            split = np.divide(
+                sight.traffic_bps, totals_bps, routing.home.copy(), where=totals_bps > 0
+            )
+            whole = routing.crossings @ ~sight.up == 0
+            used = np.flatnonzero(self._joined[routes.pair] & whole & (split > _LEAST_SHARE))
+            entries = split[used], (used, routes.pair[used])
+            shares = sparse.csr_array(entries, (len(routes), routes.pairs))
+            self._seen = sight, sparse.csr_array(routing.crossings.T @ shares)
+        return self._seen[1]
+
+    def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
+        """Return the flood: the same object as last time if nothing has changed."""
+        flood = self._botnet.send(rates_bps, self._joined, until_s)
+        if self._sent is None or flood is not self._sent[0]:
+            self._sent = flood, replace(flood, disguised=True)
+        return self._sent[1]
+
+
 @dataclass(kw_only=True, eq=False)
 class Cutter:
     """Chooses the flows that cut the links with the most traffic of the `victims`, a mask of pairs.
@@ -88,7 +127,7 @@ class Cutter:
 
     routing: Routing
     law: LossLaw
-    flows: BotFlows
+    flows: BotFlows | PairFlows
     victims: Mask
     sender_bps: float = math.inf
     overload: float | None = None
@@ -144,7 +183,7 @@ class Cutter:
             np.maximum(need_bps, _LEAST_NEED * capacity_bps),
             overload * capacity_bps,
         )
-        reach = self.flows.reach(sight.up)
+        reach = self.flows.reach(sight)
         return Means(reach, self.flows.senders, goal.budget_bps, self.sender_bps), stakes
 
     def _aim(self, sight: Sight, goal: Goal) -> tuple[Indices, Vector]:
@@ -164,7 +203,7 @@ class Cutter:
     def _harm(self, sight: Sight, weights: Vector, rates_bps: Vector) -> float:
         """Estimate what the victims lose, as each route's loss at its worst link."""
         routes, load_bps = self.routing.routes, sight.traffic_bps @ self.routing.crossings
-        delivered_bps = self.law.delivered_bps(load_bps, self.flows.reach(sight.up) @ rates_bps)
+        delivered_bps = self.law.delivered_bps(load_bps, self.flows.reach(sight) @ rates_bps)
         loss = weights * (1 - delivered_bps / np.maximum(load_bps, 1e-9))
         worst = np.maximum.reduceat(loss[routes.links], routes.first_hop[:-1])
         return float(worst @ (sight.traffic_bps * self._at_stake))

@@ -68,6 +68,7 @@ class Team:
             min(flood.bot_rate_bps for flood in floods),
             until_s=min(self._next_news_s(now_s), *(flood.until_s for flood in floods)),
             routes=routes,
+            disguised=floods[0].disguised,
         )
 
     def _next_news_s(self, now_s: float) -> float:

@@ -43,6 +43,10 @@ class Tally:
         self._attack_bytes += counts[Counter.ATTACK_ARRIVED_BYTES].sum()
 
     @property
+    def pairs_bps(self) -> Vector:
+        return self._demand_bits / self.seconds
+
+    @property
     def attack_arrived_bps(self) -> float:
         return 8 * self._attack_bytes / self.seconds
 
@@ -52,7 +56,7 @@ class Tally:
         names = routing.graph.nodes
         with np.errstate(invalid="ignore", divide="ignore"):
             delay_s = counted[RouteCounter.DELAY_SUM_S] / counted[RouteCounter.DELIVERED_PACKETS]
-        demand_bps = self._demand_bits / self.seconds
+        demand_bps = self.pairs_bps
         delivered = counted[[RouteCounter.DELIVERED_BYTES, RouteCounter.DELIVERED_PACKETS]]
         size, packets = delivered.sum(axis=1)
         packet_bps = 8 * size / packets / self.seconds if packets else 0.0

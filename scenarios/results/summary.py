@@ -10,6 +10,7 @@ import numpy as np
 
 from defender.interface import Belief, Vector
 from emulator.links import LossLaw
+from scenarios.results.bounds import Best, best_in_network
 from scenarios.results.pairs import Tally
 from scenarios.results.samples import Samples
 from scenarios.results.statistics import aggregate, is_steady, percentile, recovery_samples
@@ -78,8 +79,6 @@ def _belief(belief: Belief, links: Sequence[str]) -> dict[str, Any]:
 
 
 def _optimum_bps(scenario: Scenario, phase: Phase, demand_bps: float) -> float | None:
-    if scenario.network is not None:
-        return None
     shape = scenario.shape
     law = LossLaw.of(scenario.links, backs_off=shape.kind == "tcp")
     if shape.kind == "tcp" and shape.flows < len(scenario.links):
@@ -93,10 +92,17 @@ def _optimum_bps(scenario: Scenario, phase: Phase, demand_bps: float) -> float |
     return phase.attack.optimum_bps(law, demand_bps)
 
 
-def _network(settled: dict[str, Any], utilisation: Vector, tally: Tally) -> dict[str, Any]:
+def _network(
+    settled: dict[str, Any], utilisation: Vector, tally: Tally, best: Best
+) -> dict[str, Any]:
     sent_bps = settled["sent_bps"]
     loss = np.divide(settled["dropped_bps"], sent_bps, np.zeros(len(sent_bps)), where=sent_bps > 0)
-    return {"link_utilisation": utilisation, "link_loss": loss, "pairs": tally.pairs()}
+    return {
+        "loss_free_bps": best.loss_free_bps,
+        "link_utilisation": utilisation,
+        "link_loss": loss,
+        "pairs": tally.pairs(),
+    }
 
 
 def _phase(
@@ -104,12 +110,16 @@ def _phase(
 ) -> dict[str, Any]:
     first, (settles, stop) = phase.first, phase.settled(len(samples))
     settled = aggregate(samples, settles, stop)
-    optimum_bps = None
-    if not (cast.own_attacker or cast.own_processes) and is_steady(samples, settles, stop):
-        demand_bps = samples.column("demand_bps", settles, settles + 1)[0]
-        optimum_bps = _optimum_bps(scenario, phase, float(demand_bps))
-    recovery = recovery_samples(samples, first, stop, settled)
     whole_tally, settled_tally = end.tallies or (None, None)
+    best = Best()
+    if not (cast.own_attacker or cast.own_processes) and is_steady(samples, settles, stop):
+        if settled_tally is None:
+            demand_bps = samples.column("demand_bps", settles, settles + 1)[0]
+            best = Best(_optimum_bps(scenario, phase, float(demand_bps)))
+        else:
+            best = best_in_network(scenario, phase.attack, settled_tally.pairs_bps)
+    optimum_bps = best.optimum_bps
+    recovery = recovery_samples(samples, first, stop, settled)
     capacity_bps = np.array([link.capacity_bps for link in scenario.links])
     utilisation = (settled["sent_bps"] + settled["attack_sent_bps"]) / capacity_bps
     return {
@@ -129,7 +139,7 @@ def _phase(
             "optimum_bps": optimum_bps,
             "optimum_share": settled["goodput_bps"] / optimum_bps if optimum_bps else None,
             "max_utilisation": utilisation.max(),
-            **(_network(settled, utilisation, settled_tally) if settled_tally else {}),
+            **(_network(settled, utilisation, settled_tally, best) if settled_tally else {}),
         },
         "belief": _belief(end.belief, samples.links),
     }

@@ -25,7 +25,7 @@ from emulator.attackers.constant import Constant
 from emulator.attackers.interface import Attacker, Target
 from emulator.attackers.random import RandomOrder
 from emulator.attackers.team import Team
-from emulator.links import LossLaw
+from emulator.links import LossLaw, Vector
 from emulator.traffic import Congestion, Flood
 from scenarios.schema.attack_parts import AimedAttack, BudgetedAttack, Period
 from scenarios.schema.network import NetworkTable
@@ -56,6 +56,9 @@ AnyAttack = Annotated[SerializeAsAny[AttackTable], by_kind(KINDS)]
 class NoAttack(AttackTable):
     def build(self, target: Target, rng: np.random.Generator) -> Attacker:
         return Constant(Flood(np.zeros(len(target.links))))
+
+    def steady_bps(self, links: int) -> Vector:
+        return np.zeros(links)
 
     def optimum_bps(self, law: LossLaw, demand_bps: float) -> float:
         return min(demand_bps, float(law.capacity_bps.sum()))
@@ -97,12 +100,20 @@ class ConstantAttack(AttackTable):
     def peak_bps(self) -> float:
         return sum(self.rates_bps or ())
 
+    def steady_bps(self, links: int) -> Vector | None:
+        return (
+            None
+            if self.rates_bps is None or any(self.tcp_flows or ())
+            else np.array(self.rates_bps)
+        )
+
     def optimum_bps(self, law: LossLaw, demand_bps: float) -> float | None:
         from emulator.game.optimum import optimum_against
 
-        if self.rates_bps is None or any(self.tcp_flows or ()):
-            return None
-        return optimum_against(law, demand_bps, np.array(self.rates_bps)).goodput_bps
+        flood_bps = self.steady_bps(len(law.capacity_bps))
+        return (
+            None if flood_bps is None else optimum_against(law, demand_bps, flood_bps).goodput_bps
+        )
 
 
 class RandomAttack(BudgetedAttack):
@@ -117,11 +128,16 @@ class BestResponseAttack(AimedAttack):
     def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
         return ClearGain(target.law, self.margin) if self.margin else BestResponse(target.law)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it answers every split at once and exactly, as the optimum assumes."""
+        exact = {"start_s", "kind", "budget_bps", "weights"}
+        return self.duty != 0 and not any(value for name, value in self if name not in exact)
+
     def optimum_bps(self, law: LossLaw, demand_bps: float) -> float | None:
         from emulator.game.optimum import optimum
 
-        exact = {"start_s", "kind", "budget_bps", "weights"}
-        if self.duty == 0 or any(value for name, value in self if name not in exact):
+        if not self.is_plain:
             return None
         best = optimum(law, demand_bps, self.budget_bps, self.weights)
         return None if best is None else best.goodput_bps
@@ -163,6 +179,10 @@ class SeveralAttack(AttackTable):
             )
         bots = [member for member in self.attackers if member.bot_rate_bps]
         for index, member in enumerate(self.attackers):
+            if len({bool(getattr(m, "disguised", None)) for m in (member, self.attackers[0])}) > 1:
+                raise FieldError(
+                    ("attackers", index), "differs from the first; disguise all of them or none"
+                )
             if member.start_s:
                 raise FieldError(
                     ("attackers", index, "start"), "belongs to the whole attack; move it there"

@@ -41,6 +41,11 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
         for index, attack in enumerate(scenario.attacks):
             if isinstance(attack, RoutedAttack) and not attack.has_victims(scenario.pairs.routing):
                 yield f"attacks[{index}] sends nothing, since no pair enters or leaves its target"
+            elif isinstance(attack, RoutedAttack) and attack.lacks_cover(scenario.pairs.routing):
+                yield (
+                    f"attacks[{index}] sends nothing, since no pair leads from its disguised bots "
+                    'to their servers; add such pairs, with rate = "0bit/s" if need be'
+                )
         return
     capacity_bps = sum(link.capacity_bps for link in scenario.links)
     if capacity_bps < (peak_bps := scenario.peak_demand_bps()):

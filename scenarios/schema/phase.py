@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from defender.config.errors import suggest
 from defender.config.tables import Count, Duration, FieldError, Table
 from emulator.attackers.interface import Attacker, Target
-from emulator.links import LossLaw
+from emulator.links import LossLaw, Vector
 from scenarios.schema.network import NetworkTable
 
 MAX_FLOWS = 100_000
@@ -71,6 +71,10 @@ class AttackTable(Table):
     def peak_bps(self) -> float:
         """Return the most UDP that the attack sends, to bound the size of a run."""
         return 0.0
+
+    def steady_bps(self, links: int) -> Vector | None:
+        """Return the flood on each link, if it is UDP that stays put."""
+        return None
 
     def optimum_bps(self, law: LossLaw, demand_bps: float) -> float | None:
         """Return the best goodput that a defender can hold, or None where that is not known."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool
 
 from defender.config.tables import Count, FieldError, Number, PositiveRate
 from emulator.attackers.composed import Look, Sender
@@ -53,6 +53,7 @@ class RoutedAttack(AimedAttack):
     links: Count | None = Field(default=None, ge=1)
     roll: Count | None = Field(default=None, le=100)
     margin: Number | None = None
+    disguised: StrictBool | None = None
 
     @abstractmethod
     def _hosts(self, graph: Graph) -> Mask:
@@ -104,15 +105,16 @@ class RoutedAttack(AimedAttack):
         return np.sort(rng.permutation(hosts)[: self.bot_nodes or DEFAULT_BOT_NODES])
 
     def chooser(self, target: Target, rng: np.random.Generator) -> "Cutter":
-        from emulator.attackers.routed import BotFlows, Cutter
+        from emulator.attackers.routed import BotFlows, Cutter, PairFlows
 
         assert target.routing is not None
         graph = target.routing.graph
         bots = self._bots(graph, rng.spawn(1)[0])
+        means = bots, self._servers(graph, bots), self.bot_rate_bps
         return Cutter(
             routing=target.routing,
             law=target.law,
-            flows=BotFlows(graph, bots, self._servers(graph, bots), self.bot_rate_bps),
+            flows=PairFlows(target.routing, *means) if self.disguised else BotFlows(graph, *means),
             victims=self._victims(target.routing),
             sender_bps=self.node_rate_bps or math.inf,
             overload=self.overload,
@@ -127,6 +129,15 @@ class RoutedAttack(AimedAttack):
     def looks(self, rng: np.random.Generator) -> Iterator[Look]:
         yield _by_route
         yield from super().looks(rng)
+
+    def lacks_cover(self, routing: Routing) -> bool:
+        """Whether disguised bots can find no pair to hide in, wherever they are drawn."""
+        graph = routing.graph
+        bots = np.flatnonzero(_mask(graph, self.bots) if self.bots else self._hosts(graph))
+        joined = np.isin(routing.sources, bots) & np.isin(
+            routing.targets, self._servers(graph, bots)
+        )
+        return bool(self.disguised) and not joined.any()
 
     def has_victims(self, routing: Routing) -> bool:
         return bool(self._victims(routing).any())

@@ -11,7 +11,7 @@ import simpy.rt
 from defender.agent import Agent
 from defender.config.errors import InputError
 from defender.config.tables import FieldError, place_text
-from defender.interface import DefenderFactory, Network, Routes
+from defender.interface import DefenderFactory, Network
 from defender.metrics.reading import Reading
 from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
@@ -19,6 +19,7 @@ from emulator.engine import Engine, RouteCounter
 from emulator.fluid import FluidEngine
 from emulator.links import LossLaw, Vector
 from emulator.world import World
+from scenarios.results.bounds import defenders_routes
 from scenarios.results.pairs import Counts, PairCounts
 from scenarios.results.recorder import Recorder
 from scenarios.results.summary import PhaseEnd
@@ -42,22 +43,13 @@ class Players:
 
 def network_of(scenario: Scenario) -> Network:
     """Return what a defender is told of a scenario."""
-    routes = None
-    if (routing := scenario.routing) is not None:
-        given = routing.routes
-        routes = Routes(
-            first_route=given.first_route.copy(),
-            first_hop=given.first_hop.copy(),
-            links=given.links.copy(),
-            home=routing.home.copy(),
-        )
     return Network(
         names=tuple(link.name for link in scenario.links),
         capacity_bps=np.array([link.capacity_bps for link in scenario.links], dtype=np.float64),
         queues=tuple(link.queue for link in scenario.links),
         sample_interval_s=scenario.sample_interval_s,
         max_move=scenario.defender.max_move,
-        routes=routes,
+        routes=None if scenario.routing is None else defenders_routes(scenario.routing),
     )
 
 
@@ -216,7 +208,7 @@ class Simulation:
                     totals = pairs.add(
                         interval_s, counts, by_route, pairs_bps, split, number > settles
                     )
-                measurement = measure(now_s, interval_s, counts, by_route, split, up)
+                measurement = measure(now_s, interval_s, counts, by_route, split, up, world.hidden)
                 if measurement is not None:
                     agent.observe(measurement)
                 world.end_sample(agent.steer(up))

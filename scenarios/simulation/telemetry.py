@@ -7,6 +7,7 @@ import numpy as np
 
 from defender.interface import Mask, Measurement, Vector
 from defender.metrics.reading import Bytes, Reading
+from emulator.disguise import Hidden
 from emulator.engine import Counter, RouteCounter
 from scenarios.results.pairs import Counts
 from scenarios.results.recorder import Sample
@@ -39,6 +40,7 @@ class Telemetry:
         by_route: Counts | None,
         split: Vector,
         up: Mask,
+        hidden: Hidden | None = None,
     ) -> Measurement | None:
         """Take in a sample, and return the measurement that reaches the agent now, if any."""
         rates = counts[: _OTHER + 1] * (8 / interval_s)
@@ -49,6 +51,10 @@ class Telemetry:
             sent_bps, delivered_bps = by_route[[_ROUTE_SENT, _ROUTE_DELIVERED]] * (8 / interval_s)
             if packets := by_route[RouteCounter.DELIVERED_PACKETS].sum():
                 self._packet_bytes = float(by_route[_ROUTE_DELIVERED].sum() / packets)
+        if hidden is not None:
+            sent_bps = sent_bps + hidden.sent * (8 / interval_s)
+            delivered_bps = delivered_bps + hidden.delivered * (8 / interval_s)
+            rates[_OTHER] = hidden.other * (8 / interval_s)
         measurement = Measurement(
             time_s=time_s,
             interval_s=interval_s,

@@ -60,8 +60,7 @@ def print_run(result: Result) -> None:
         style="bold",
     )
     on_network = result.scenario.network is not None
-    idle = "of the\noptimum" if on_network else "fullest\nlink"
-    columns = {name: cell for name, cell in _COLUMNS.items() if name != idle}
+    columns = {n: cell for n, cell in _COLUMNS.items() if on_network or n != "fullest\nlink"}
     phases = table(*columns, words=2)
     for phase in result.phases:
         phases.add_row(*(cell(phase) for cell in columns.values()))

@@ -36,7 +36,7 @@ ROUNDS = 6
 PARENTS = 4
 FINALISTS, FINAL_SEEDS = 5, 3
 CONFIRMING_SEEDS = 8
-_PLACEMENT = {"kind", "target", "decoys", "bots", "bot_nodes", "node_rate_bps"}
+_PLACEMENT = {"kind", "target", "decoys", "bots", "bot_nodes", "node_rate_bps", "disguised"}
 
 Trial = dict[str, Any]
 

@@ -48,11 +48,8 @@ def _phase_cells(phase: dict[str, Any], rivals: dict[str, str]) -> dict[str, str
         "mean goodput": show_rate(phase["goodput_bps"]),
         "settled goodput": show_rate(settled["goodput_bps"]),
         **rivals,
-        **(
-            {"fullest link": percent(settled["max_utilisation"])}
-            if on_network
-            else {"optimum": or_dash(settled["optimum_bps"], show_rate)}
-        ),
+        "optimum": or_dash(settled["optimum_bps"], show_rate),
+        **({"fullest link": percent(settled["max_utilisation"])} if on_network else {}),
         "settled loss": percent(settled["loss"]),
         "settled delay": or_dash(settled["delay_s"], show_duration),
         "recovery": show_duration(phase["recovery_s"]),
@@ -68,8 +65,7 @@ def phase_table(result: Result, baselines: Sequence[Baseline]) -> Table:
             for rival in baselines
         }
         rows.append(_phase_cells(phase, rivals))
-    note = SETTLED if result.scenario.network is None else SETTLED.partition(" The optimum")[0]
-    return Table("Phases", [*rows[0]], [[*row.values()] for row in rows], words=2, note=note)
+    return Table("Phases", [*rows[0]], [[*row.values()] for row in rows], words=2, note=SETTLED)
 
 
 def link_table(result: Result, timeline: Timeline) -> Table:
