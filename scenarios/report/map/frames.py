@@ -20,6 +20,8 @@ MAX_STEPS = 150
 MAX_CELLS = 20_000
 MAX_NAME = 14
 LANE_WIDTH = 3.0
+VACATED = 0.01
+"""A link that keeps less than this share of its ordinary traffic is not shown as losing it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ def _cells(columns: Sequence[Grid], capacity_bps: Vector, home: tuple[Grid, Vect
     home_bps, demand_bps = home
     planes = [
         (sent_bps + flood_bps) / capacity_bps,
-        np.minimum(dropped_bps / np.maximum(sent_bps, 1e-9), 1),
+        np.minimum(dropped_bps / np.maximum(sent_bps, 1e-9), 1) * (sent_bps >= VACATED * home_bps),
         flood_bps / capacity_bps,
         (shares * demand_bps[:, None] - home_bps) / capacity_bps,
         up,
@@ -94,6 +96,25 @@ def _packed(cells: Grid) -> str:
     return base64.b64encode((1000 * cells).round().clip(0, 65535).astype("<u2").tobytes()).decode()
 
 
+def _opening(grids: Sequence[Sequence[Grid]]) -> int:
+    """Of the steps that harm the first side most, return the median one for the last side.
+
+    Harm is loss or, where there is none, flood.
+    """
+    harms_bps = [(lost + 0.01 * flood).sum(axis=1) for _, lost, flood, *_ in grids]
+    worst = np.flatnonzero(harms_bps[0] >= 0.9 * harms_bps[0].max())
+    return int(worst[harms_bps[-1][worst].argsort(kind="stable")[len(worst) // 2]])
+
+
+def _delivered(goodput_bps: Vector, demand_bps: Vector | None) -> list[str]:
+    if demand_bps is None:
+        return [f"{show_rate(rate_bps)} delivered" for rate_bps in goodput_bps]
+    both = zip(goodput_bps, demand_bps, strict=True)
+    return [
+        f"{show_rate(rate_bps)} delivered of {show_rate(whole_bps)}" for rate_bps, whole_bps in both
+    ]
+
+
 def _targets(scenario: Scenario) -> set[str]:
     attacks = (one for attack in scenario.attacks for one in getattr(attack, "attackers", [attack]))
     return {name for attack in attacks for name in getattr(attack, "target", ())}
@@ -102,21 +123,19 @@ def _targets(scenario: Scenario) -> set[str]:
 def network_map(
     scenario: Scenario, edges_s: Vector, sides: Sequence[Side], note: str
 ) -> NetworkMap:
-    """The map opens at the step in which the first side loses most, or else is flooded most."""
     assert scenario.network is not None
     graph, steps = scenario.network.graph, len(edges_s) - 1
     stride = math.ceil(steps / min(MAX_STEPS, MAX_CELLS // len(graph.links)))
     kept = [*range(0, steps, stride), steps]
     home = _home_loads_bps(scenario, edges_s[kept])
     grids = [[_coarser(side.columns[name], edges_s, kept) for name in COLUMNS] for side in sides]
-    panels = []
+    panels, bulk = [], np.isinf(next(scenario.pair_steps())[1]).any()
     for side, columns in zip(sides, grids, strict=True):
-        known = side.goodput_bps is not None
-        goodput_bps = _coarser(side.goodput_bps, edges_s, kept).tolist() if known else []
+        words = []
+        if side.goodput_bps is not None:
+            words = _delivered(_coarser(side.goodput_bps, edges_s, kept), None if bulk else home[1])
         cells = _packed(_cells(columns, graph.capacity_bps, home))
-        panels.append(Panel(side.title, cells, [show_rate(rate) for rate in goodput_bps]))
-    _, lost_bps, flood_bps, *_ = (grid.sum(axis=1) for grid in grids[0])
-    harm_bps = lost_bps + 0.01 * flood_bps
+        panels.append(Panel(side.title, cells, words))
 
     positions = [node.position for node in scenario.network.topology.nodes]
     points, targets = layout.places(graph, positions), _targets(scenario)
@@ -141,7 +160,7 @@ def network_map(
         labels=layout.labels(told_apart(graph.nodes, MAX_NAME), points, order),
         weight=weight,
         times=[show_duration(edge_s) for edge_s in edges_s[kept].tolist()],
-        opening=int(len(harm_bps) - 1 - (harm_bps >= 0.99 * harm_bps.max())[::-1].argmax()),
+        opening=_opening(grids),
         panels=panels,
         note=note.strip(),
     )

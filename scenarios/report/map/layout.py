@@ -17,10 +17,11 @@ Points = NDArray[np.float64]
 
 WIDTH, MAX_HEIGHT, MARGIN = 480, 440, 16
 MAX_RELAXED_NODES = 300
-MAX_LABELS = 20
+MAX_LETTERS = 160
 LETTER_WIDTH, LETTER_HEIGHT = 6.6, 12
 MAX_STRETCH = 1.5
 _MAX_LANES = 3
+_UNKNOWN = {None, (0.0, 0.0)}  # files write zeros for a place that they do not know
 
 
 class Label(NamedTuple):
@@ -53,13 +54,22 @@ def _by_links(hops: NDArray[np.float64]) -> Points:
     return np.array([*found.values()])
 
 
+def _drawn_in(points: Points) -> Points:
+    """Bring remote nodes nearer, so that an island does not shrink the mainland."""
+    offsets = points - np.median(points, axis=0)
+    distances = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-9)
+    near = 1.2 * np.quantile(distances, 0.8, method="higher")
+    return offsets * np.minimum(near * (distances / near) ** 0.2 / distances, 1)
+
+
 def _by_position(positions: Sequence[Point | None], hops: NDArray[np.float64]) -> Points:
     """A node that has no position goes among the nearest nodes that have one."""
-    known = np.array([position is not None for position in positions])
-    east, north = np.array([position for position in positions if position is not None]).T
+    known = np.array([position not in _UNKNOWN for position in positions])
+    east, north = np.array([position for position in positions if position not in _UNKNOWN]).T
     middle = np.degrees(np.angle(np.exp(1j * np.radians(east)).sum()))
     squeeze = max(math.cos(math.radians(north.mean())), 0.2)
     placed = np.column_stack([((east - middle + 180) % 360 - 180) * squeeze, -north])
+    placed = _drawn_in(placed)
     nearest = hops[:, known] == hops[:, known].min(axis=1, keepdims=True)
     return nearest @ placed / nearest.sum(axis=1, keepdims=True)
 
@@ -89,7 +99,7 @@ def _spread(points: Points) -> Points:
 
 def is_geographic(positions: Sequence[Point | None]) -> bool:
     """Whether enough nodes have positions of their own to place the others by."""
-    return len(set(positions) - {None}) > max(len(positions) / 2, 1)
+    return len(set(positions) - _UNKNOWN) > max(len(positions) / 2, 1)
 
 
 def places(graph: Graph, positions: Sequence[Point | None]) -> Points:
@@ -121,6 +131,6 @@ def labels(names: Sequence[str], points: Points, order: Sequence[int]) -> list[L
             if all(abs(label.x - x) > (label.width + width) / 2 + 8 for label in near):
                 placed.append(Label(names[node], round(x, 1), round(float(y), 1), width))
                 break
-        if len(placed) == MAX_LABELS:
+        if sum(len(label.text) for label in placed) >= MAX_LETTERS:
             break
     return placed

@@ -30,9 +30,9 @@ function painter(panel, names) {
       floods.children[link].style.opacity = 0.1 + 0.4 * Math.min(cell.flood, 1);
       detours.children[link].classList.toggle("on", cell.detour >= DETOURED);
     });
-    const losing = cells.filter((cell) => cell.loss >= LOSING).length;
-    const counted = `${losing || "no"} link${losing > 1 ? "s lose" : " loses"} traffic`;
-    panel.querySelector(".total").textContent = goodput.length ? `${goodput[step]} delivered, ${counted}` : counted;
+    const flooded = cells.filter((cell) => cell.flood >= FLOODED).length;
+    panel.querySelector(".total").textContent =
+      [goodput[step], `${flooded || "no"} link${flooded > 1 ? "s" : ""} flooded`].filter(Boolean).join(", ");
     const shown = chosen ?? cells.reduce((best, cell, link) => (cell.load > cells[best].load ? link : best), 0);
     panel.querySelector(".reading").textContent =
       `${chosen === null ? "Fullest: " : ""}${names[shown]}: ${inWords(cells[shown])}`;

@@ -121,16 +121,17 @@ def test_the_slider_moves_both_maps_through_the_attack(tmp_path, visit, kind):
         marks = ".floods .on", ".links .drowned", ".detours .on"
         return [[panel.locator(mark).count() for mark in marks] for panel in panels.all()]
 
-    assert marked() == [[1, 1, 0], [1, 0, 2]]
+    assert marked()[0] == [1, 1, 0]
     slider.fill("19")
     assert marked() == [[0, 0, 0], [0, 0, 0]]
     slider.press("ArrowRight")
     assert page.inner_text(".map output") == "2 s to 2.1 s"
     assert marked() == [[1, 1, 0], [1, 1, 0]]
     slider.press("End")
+    assert marked() == [[1, 1, 0], [1, 0, 2]]
     assert panels.locator(".total").all_inner_texts() == [
-        "30 Mbit/s delivered, 1 link loses traffic",
-        "60 Mbit/s delivered, no link loses traffic",
+        "30 Mbit/s delivered of 60 Mbit/s, 1 link flooded",
+        "60 Mbit/s delivered of 60 Mbit/s, 1 link flooded",
     ]
     panels.first.locator(".links path").nth(2).dispatch_event("pointerover")
     detour = f"{NAMES[0]}>{NAMES[2]} (100 Mbit/s): load"

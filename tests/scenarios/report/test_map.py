@@ -72,6 +72,14 @@ def test_nodes_without_places_of_their_own_stay_on_the_map_and_apart(joined, pos
     assert pdist(points).min() > 3
 
 
+def test_neither_an_island_nor_a_position_of_zeros_shrinks_the_mainland():
+    mainland = [(10.0 + east, 50.0 + north) for east in range(3) for north in range(3)]
+    points = layout.places(graph_of(nx.path_graph(11)), [*mainland, (0.0, 0.0), (60.0, 50.0)])
+    assert np.ptp(points[:9, 0]) > layout.WIDTH / 4
+    assert points[:, 0].argmax() == 10
+    assert np.linalg.norm(points[9] - points[[8, 10]].mean(axis=0)) < 20
+
+
 def test_east_is_right_across_the_date_line_and_a_node_without_a_position_joins_its_neighbours():
     tokyo, sydney, seattle = (139.7, 35.7), (151.2, -33.9), (-122.3, 47.6)
     points = layout.places(graph_of(nx.path_graph(4)), [tokyo, sydney, None, seattle])
