@@ -131,8 +131,7 @@ def main() -> int:
     figures = shares.mean(), np.quantile(shares, 0.05), shares.min(), of_wcmp.min()
     print("| mean | 95% reach | least | least of wcmp | median | under each target |")
     under = (
-        np.count_nonzero(v < t)
-        for v, t in zip((shares, shares, of_wcmp), targets[1:], strict=True)
+        np.count_nonzero(v < t) for v, t in zip((shares, shares, of_wcmp), targets[1:], strict=True)
     )
     print("|", *(f"{x:.3f} |" for x in (*figures, np.median(shares))), *under, "|")
     return int(any(figure < target for figure, target in zip(figures, targets, strict=True)))

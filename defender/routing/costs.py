@@ -16,6 +16,26 @@ LARGEST_FLOOD = 1000.0
 """In capacities. Beyond it a shared queue delivers less than a thousandth of its traffic."""
 
 
+def delivered(capacity: float, floor: float, shared: bool, traffic: float, flood: float) -> float:
+    """Return u = r min(1, c / (r + a)) in a shared queue, and else min(r, max(c - a, floor))."""
+    if shared:
+        return traffic if traffic + flood <= capacity else traffic * capacity / (traffic + flood)
+    room = capacity - flood if capacity - flood > floor else floor
+    return traffic if traffic < room else room
+
+
+def overflow_slope(capacity: float, shared: bool, traffic: float, flood: float) -> float:
+    """Return du/dr once the link is full: c a / (r + a)^2 in a shared queue, and else 0."""
+    return capacity * flood / max(traffic + flood, capacity) ** 2 if shared else 0.0
+
+
+def flood_behind(capacity: float, shared: bool, traffic: float, carried: float) -> float:
+    """Return the least flood that leaves `carried` of a larger `traffic`."""
+    if not shared:
+        return max(capacity - carried, 0.0)
+    return max(traffic * (capacity / carried - 1), 0.0) if carried > 0 else LARGEST_FLOOD * capacity
+
+
 @dataclass(frozen=True, slots=True)
 class Yielding:
     """The flood goes first, down to a floor: u = min(r, max(c - a, floor))."""
@@ -29,10 +49,7 @@ class Yielding:
         return self.capacity
 
     def delivered(self, traffic: float, flood: float) -> float:
-        room = self.capacity - flood
-        if room < self.floor:
-            room = self.floor
-        return traffic if traffic < room else room
+        return delivered(self.capacity, self.floor, False, traffic, flood)
 
     def traffic_slope(self, traffic: float, flood: float) -> float:
         """Return du/dr; at the kink, its value from below."""
@@ -47,8 +64,7 @@ class Yielding:
         return max(min(high, last) - max(low, first), 0.0) / (high - low)
 
     def flood_behind(self, traffic: float, delivered: float) -> float:
-        """Return the least flood that leaves `delivered` of a larger `traffic`."""
-        return max(self.capacity - delivered, 0.0)
+        return flood_behind(self.capacity, False, traffic, delivered)
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,13 +79,12 @@ class Proportional:
         return LARGEST_FLOOD * self.capacity
 
     def delivered(self, traffic: float, flood: float) -> float:
-        load = traffic + flood
-        return traffic if load <= self.capacity else traffic * self.capacity / load
+        return delivered(self.capacity, 0.0, True, traffic, flood)
 
     def traffic_slope(self, traffic: float, flood: float) -> float:
         """Return du/dr; at the kink, its value from below."""
-        load = traffic + flood
-        return 1.0 if load <= self.capacity else self.capacity * flood / load**2
+        fits = traffic + flood <= self.capacity
+        return 1.0 if fits else overflow_slope(self.capacity, True, traffic, flood)
 
     def mean_harm(self, traffic: float, low: float, high: float) -> float:
         """Return the mean of -du/da over [low, high]; it is r c / (r + a)^2 once r + a > c."""
@@ -80,10 +95,7 @@ class Proportional:
         return overloaded * traffic * self.capacity / ((traffic + first) * (traffic + high))
 
     def flood_behind(self, traffic: float, delivered: float) -> float:
-        """Return the flood that leaves `delivered` of a larger `traffic`."""
-        if delivered <= 0:
-            return self.full_flood
-        return max(traffic * (self.capacity / delivered - 1), 0.0)
+        return flood_behind(self.capacity, True, traffic, delivered)
 
 
 Law = Yielding | Proportional

@@ -1,7 +1,7 @@
-"""The default defender: it finds out what kind of attacker it faces, and answers that kind.
+"""The default defender: it learns how the flood answers the split, and steers by that.
 
-docs/defenders.md describes the method. Read `policy`, then `campaign`, which chooses among the
-strategies of the subpackages.
+docs/defenders.md gives the equations. Each sample passes through `sensing`, `estimation` (of the
+`model`), `guard` and `routing`; `policy` calls them in that order.
 """
 
 import numpy as np
@@ -12,8 +12,10 @@ from defender.policies.settings import PolicySettings
 
 
 class Settings(PolicySettings):
+    steers_networks = True
+
     def build(self, network: Network, rng: np.random.Generator) -> Defender:
-        if len(network.names) == 1:
+        if network.routes is None and len(network.names) == 1:
             return FixedSplit(np.ones(1))
         from defender.policies.adaptive.policy import Adaptive
 

@@ -1,44 +1,65 @@
-"""The guard on every clever strategy: it must really deliver what the split by capacity would."""
+"""The guard: whatever the model says, the learner may not fall far behind the home split."""
 
-from defender.policies.adaptive.model.sensing import Observation, Strategy
-
-CREDIT = 14.0
-"""The samples' worth of goodput that learning may cost."""
-FORGIVEN = 0.005
-
-
-class Outplayed(Exception):
-    """The strategy has delivered less than the split by capacity for too long."""
+from defender.learning.compiled import subroutine
+from defender.policies.adaptive import tuning
+from defender.policies.adaptive.flow import goodput, moved, set_passed
+from defender.policies.adaptive.model import steady_goodput
+from defender.policies.adaptive.state import HOME, PLAYED, State
 
 
-class Guard:
-    """Keeps a cumulative sum of the shortfall against a baseline, while it is armed."""
+@subroutine
+def _mark(state: State) -> float:
+    """Return what the home split would have delivered in this sample.
 
-    def __init__(self) -> None:
-        self._debt = 0.0
-        self._goodput_due = self._share_due = self._limit = 0.0
-        self._samples, self._goodput = 0, 0.0
+    A flood that ignores the traffic would have been the same. One that follows would have done
+    the harm, for each bit, that it does at home: as measured there, or else as modelled.
+    """
+    agent, most = state.agent[0], 0.0
+    for link in state.links:
+        # A flood that moved within the sample was whole for part of it.
+        peak = link.flood + link.moved * agent.abrupt * max(link.size - link.flood, 0)
+        set_passed(agent, link, link.home, peak, link.flood / max(peak, 1e-12))
+    unaimed = goodput(state, HOME)
+    modelled_loss = -(1 + tuning.OPTIMISM) * steady_goodput(state, HOME, 1.0)
+    modelled_flood = 1e-6 * agent.capacity
+    for link in state.links:
+        modelled_flood += link.chance * link.size * link.capacity
+        set_passed(agent, link, link.home, 0.0, 0.0)
+    most = goodput(state, HOME)
+    # Bulk TCP shows less demand the worse it is served, which must not lower the mark.
+    most = agent.most = max(most, agent.most * tuning.HOME_DECAY * agent.backs_off)
+    audited = agent.at_home > tuning.AUDIT[0]
+    real = agent.goodput if audited else unaimed
+    counts = audited or agent.samples == 1
+    agent.home_loss = tuning.HOME_DECAY * agent.home_loss + counts * (most - real)
+    agent.home_flood = tuning.HOME_DECAY * agent.home_flood + counts * agent.flood
+    agent.home_bias = tuning.HOME_DECAY * agent.home_bias + audited * (real - unaimed)
+    agent.home_weight = tuning.HOME_DECAY * agent.home_weight + audited * most
+    unaimed += most * agent.home_bias / (agent.home_weight + most + 1e-12)
+    harm = (agent.home_loss + most + modelled_loss) / (agent.home_flood + modelled_flood)
+    aimed = most - harm * agent.flood
+    return max(unaimed + agent.follows * (aimed - unaimed), 0.02 * agent.demand)
 
-    def arm(self, seen: Observation, goodput: float, samples_per_trial: int) -> None:
-        """TCP's goodput swings widely and its demand is a guess, so it gets more rope."""
-        self._goodput_due, self._share_due = goodput, goodput / seen.demand
-        self._limit = CREDIT * (0.85 + 0.15 * samples_per_trial) * (2 if seen.backs_off else 1)
 
-    def disarm(self) -> None:
-        self._goodput_due = self._debt = 0.0
-
-    def add(self, seen: Observation) -> None:
-        self._samples, self._goodput = self._samples + 1, self._goodput + seen.goodput
-        if not self._goodput_due:
-            return
-        due = self._goodput_due if seen.backs_off else self._share_due * seen.demand
-        forgiven = FORGIVEN * (4 if seen.packet else 1)
-        self._debt = max(self._debt + 1 - seen.goodput / due - forgiven, 0.0)
-        if self._debt > self._limit:
-            raise Outplayed
-
-    def measure(self, strategy: Strategy[None]) -> Strategy[float]:
-        """Follow a strategy to its end, and return the mean goodput that it really delivered."""
-        self._samples, self._goodput = 0, 0.0
-        yield from strategy
-        return self._goodput / max(self._samples, 1)
+@subroutine
+def keep_account(state: State) -> None:
+    """Credit the lead over the home split. In debt, the learner must retreat."""
+    agent = state.agent[0]
+    # The least move can tip a follower, but a router rounds even the home split.
+    at_home = moved(state, PLAYED, HOME) < (tuning.KINK if agent.retreat else 1e-9)
+    agent.at_home = agent.at_home + 1 if at_home else 0
+    mark = _mark(state)
+    agent.mark += max(1 / agent.samples, 0.05) * (mark - agent.mark)
+    lead = (agent.goodput - mark) / agent.mark
+    agent.away *= 1 - tuning.FORGETTING
+    if not agent.at_home:
+        agent.credit, agent.away, agent.old_mark = agent.credit + lead, agent.away + 1, agent.mark
+    elif agent.retreat and agent.at_home == tuning.AUDIT[1]:
+        # If home proves worse than was thought, the debt was not real.
+        agent.credit += max(agent.old_mark - agent.mark, 0) / agent.mark * agent.away
+    agent.credit = min(max(agent.credit + tuning.ALLOWANCE, -tuning.MOST_DEBT), tuning.MOST_CREDIT)
+    agent.peak = max(agent.peak, agent.credit)
+    if agent.credit < agent.peak - tuning.FIRST_CREDIT:
+        agent.peak, agent.disappointed = agent.credit, True
+    repaid = agent.credit >= 1 and agent.at_home >= tuning.AUDIT[1]
+    agent.retreat = agent.credit < 0 or (agent.retreat and not repaid)

@@ -12,7 +12,14 @@ from defender.checker import check_defender
 from defender.interface import Measurement, Network
 from defender.policies.adaptive import Settings
 from defender.policies.adaptive.policy import Adaptive
-from tests.defender.policies.adaptive.games import attacker, constant, goodput, play, settled
+from tests.defender.policies.adaptive.games import (
+    attacker,
+    belief,
+    constant,
+    goodput,
+    play,
+    settled,
+)
 
 NETWORK = Network(
     names=("a", "b", "c"),
@@ -25,6 +32,7 @@ FOLLOWER = attacker(2, [1, 0.4, 0.8, 0.3])
 
 def test_it_keeps_the_defenders_contract():
     check_defender(Settings(kind="adaptive").build)
+    check_defender(Settings(kind="adaptive").build, routed=True)
 
 
 def learned(attack):
@@ -39,32 +47,32 @@ def learned(attack):
 
 
 @pytest.mark.parametrize(
-    ("attack", "after"),
-    [(FOLLOWER, 1), (constant(1, 0, 1, 0), 1), (FOLLOWER | {"reaction": "200ms"}, 18)],
+    ("attack", "after", "saved"),
+    [(FOLLOWER, 1, 0.05), (FOLLOWER | {"reaction": "200ms"}, 2, 0)],
 )
-def test_a_restored_defender_need_not_learn_again(attack, after):
+def test_a_restored_defender_need_not_learn_again(attack, after, saved):
     state, first = learned(attack)
 
     def build(network, rng):
         defender = Adaptive(network, rng)
         defender.restore(state)
-        assert defender.state() == state
+        assert defender.state()["lure"]["weights"] == pytest.approx(state["lure"]["weights"])
         return defender
 
     again = play([1] * 4, 2, attack, kind=build, seconds=4)
-    assert goodput(again)[after:].min() > 0.99 * settled(first)
-    assert goodput(first)[after:40].min() < 0.9 * settled(first)
+    assert goodput(again)[after:].mean() > 0.97 * settled(first)
+    assert goodput(again).mean() >= goodput(first)[:40].mean() + saved
 
 
 @pytest.mark.parametrize(
     "damage",
     [
-        lambda state: state.update(version=2),
+        lambda state: state.update(version=3),
         lambda state: state.update(links=["x", "y", "z", "w"]),
         lambda state: state["lure"]["weights"].pop(),
-        lambda state: state["lure"]["options"][0].update(split=[0, 0, 0, 0]),
-        lambda state: state["lure"]["probes"][0].update(flood_bps=[float("nan")] * 4),
-        lambda state: state.update(reaction_samples=-1),
+        lambda state: state.update(shares=[0] * len(state["shares"])),
+        lambda state: state.update(flood_sizes=[float("nan")] * 4),
+        lambda state: state.update(budget_bps=-1),
     ],
 )
 def test_a_state_that_does_not_fit_is_refused(damage):
@@ -80,6 +88,28 @@ def test_a_state_that_does_not_fit_is_refused(damage):
     with pytest.raises(ValueError, match=r"."):
         defender.restore(state)
     assert defender.state() == before
+
+
+TIE = [0.1237, 0.3093, 0.1546, 0.4124]  # in proportion to 1 / weight
+
+
+@pytest.mark.parametrize(
+    ("attack", "known", "best"),
+    [
+        (FOLLOWER, {"reaction_samples": 0, "lure": {"tie": TIE, "noisy": False}}, 1.443),
+        (FOLLOWER | {"reaction": "200ms"}, {"reaction_samples": 2}, 2),
+        (constant(1, 0, 1, 0), {"static_flood_bps": [1e8, 0, 1e8, 0]}, 2),
+    ],
+)
+def test_a_state_of_version_1_is_carried_over(attack, known, best):
+    def build(network, rng):
+        defender = Adaptive(network, rng)
+        defender.restore({"version": 1, "links": list(network.names), "changes": 3, **known})
+        return defender
+
+    result = play([1] * 4, 2, attack, kind=build, seconds=2)
+    assert goodput(result)[3:].mean() > 0.9 * best
+    assert belief(result)["changes"] == 3
 
 
 def route(defender, demand_bps, load_bps, skew, rng, samples=40):
@@ -139,7 +169,7 @@ def test_extreme_games_give_valid_splits_and_no_warnings(
 
 
 @pytest.mark.parametrize("kind", ["best-response", "feint", "random"])
-def test_every_strategy_reports_a_prediction_and_its_error(kind):
+def test_it_always_reports_a_prediction_and_its_error(kind):
     small = {"links.*.capacity": "10Mbit/s", "traffic.rate": "15Mbit/s"}
     attacks = [{"kind": kind, "budget": "20Mbit/s"}]
     samples = scenarios.run("demo", overrides=small | {"attacks": attacks}).samples

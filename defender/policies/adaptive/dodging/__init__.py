@@ -1,1 +1,0 @@
-"""Moving traffic to where the flood will not be."""

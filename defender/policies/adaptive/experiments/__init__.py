@@ -1,1 +1,0 @@
-"""Finding out how the attacker responds, by moving traffic on purpose."""

@@ -1,1 +1,0 @@
-"""Drawing a follower onto links that carry little."""

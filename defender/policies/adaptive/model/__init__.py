@@ -1,1 +1,0 @@
-"""What the links do, and what the counters say of the demand and the flood."""

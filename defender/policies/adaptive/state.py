@@ -1,0 +1,99 @@
+"""Everything that the learner knows, as records that its kernels change in place."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from defender.interface import Indices, Network, Routes
+from defender.policies.adaptive import tuning
+
+# The candidates for the next flood. First come the answers to past splits, each with its way of
+# averaging and its lag. They and the next two are the causes; the rest only sharpen the forecast.
+_LAGS = (range(tuning.LAGS), *tuning.AVERAGED_LAGS)
+AVERAGE, LAG = np.array([(kind, lag) for kind, lags in enumerate(_LAGS) for lag in lags]).T.copy()
+ANSWERS = ANYWHERE = len(LAG)
+LAST = ANYWHERE + 1
+CAUSES = LAST + 1
+TREND, RECALLED, RECENT, USUAL, CANDIDATES = (LAST + tuning.PAST_FLOODS + n for n in range(5))
+
+# The columns of a route's shares.
+HOME, PLAYED, ASKED, STEP, LURE, TRIAL, BEST = range(7)
+PRICE_TERMS = 5
+
+
+def _record(floats: str, whole: str = "", flags: str = "", **arrays: Any) -> np.dtype[np.void]:
+    kinds = (("f8", floats), ("i8", whole), ("?", flags))
+    fields = [(name, kind) for kind, names in kinds for name in names.split()]
+    return np.dtype([*((name, "f8", shape) for name, shape in arrays.items()), *fields], align=True)
+
+
+LINK = _record(
+    "capacity floor "  # bit/s; the share that a flood cannot take
+    "sent carried flood hit was_hit lost hurt excess skew "  # the last sample
+    "home load planned passed "  # our load: at home, in hand, as asked; the share that passes
+    "log_weight variance width run long_run size usual "  # the attacker's liking, and its flood
+    "score chance aimed wavering "  # how it would rank the link, and its chance of flooding it
+    "mean spread room cost shift "  # the forecast, and the marginal cost under it
+    "tilt wanted stake expected",  # the search for decoys
+    whole="outcomes",
+    flags="shared up moved decoy unproved",
+    floods=tuning.HISTORY,
+    recent=tuning.HISTORY,
+    seen=(len(tuning.AVERAGING), tuning.HISTORY),
+    answers=(len(tuning.AVERAGING), tuning.HISTORY),
+    outcome=CANDIDATES - ANSWERS,
+    odds=CANDIDATES - ANSWERS,
+)
+ROUTE = _record("demand detour", whole="first stop", flags="open", share=BEST + 1)
+PAIR = _record("demand capacity", whole="first stop")
+AGENT = _record(
+    "max_move packet capacity demand goodput flood "  # in bit/s, but for the first
+    "votes moved churn exposure "  # whether senders back off, and how much they are disturbed
+    "budget size anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
+    "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
+    "boldness_price move_price exposure_price predicted "
+    "free_gain lure_gain lure_shortfall "  # the records of moving freely, and of decoys
+    "credit peak most mark old_mark away home_loss home_flood home_bias home_weight",  # the guard
+    whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
+    "calm pause steady still stayed dwell at_home "  # for how many samples
+    "changes plays holds unprobed rounds probed",
+    flags="parallel blind backs_off attacked flipped "
+    "luring holding probing settled retreat disappointed",
+    shares=CANDIDATES,
+    causes=CAUSES,
+    prior=CANDIDATES,
+    gramian=(CANDIDATES, CANDIDATES),
+    candidates=CANDIDATES,
+    slope=CANDIDATES,
+    price_shares=(3, PRICE_TERMS),  # for bold splits; for disturbed flows; their prior
+    price_gramians=(2, PRICE_TERMS, PRICE_TERMS),
+)
+
+
+class State(NamedTuple):
+    agent: NDArray[np.void]
+    links: NDArray[np.void]
+    pairs: NDArray[np.void]
+    routes: NDArray[np.void]
+    hops: Indices
+
+    @classmethod
+    def of(cls, network: Network) -> "State":
+        table = network.routes or Routes.parallel(network.capacity_bps)
+        agent, links = np.zeros(1, AGENT), np.zeros(len(network.names), LINK)
+        pairs, routes = np.zeros(len(table.first_route) - 1, PAIR), np.zeros(len(table.home), ROUTE)
+        agent["max_move"], agent["parallel"] = network.max_move, network.routes is None
+        agent["prior"][0, [ANYWHERE, LAST]] = 1 - tuning.PERSISTENCE, tuning.PERSISTENCE
+        agent["shares"], agent["causes"] = agent["prior"], agent["prior"][:, :CAUSES]
+        agent["price_shares"][..., 0] = agent["scatter"] = 1
+        agent["credit"] = tuning.FIRST_CREDIT
+        queues = np.array(network.queues)
+        links["capacity"], links["floor"] = network.capacity_bps, (queues == "fair") / 2
+        links["shared"] = np.isin(queues, ("fifo", "red"))
+        links["variance"] = tuning.DEVIATIONS[1] ** 2
+        pairs["first"], pairs["stop"] = table.first_route[:-1], table.first_route[1:]
+        routes["first"], routes["stop"] = table.first_hop[:-1], table.first_hop[1:]
+        routes["detour"] = tuning.DETOUR * (table.home == 0)
+        routes["share"] = table.home[:, None]
+        return cls(agent, links, pairs, routes, np.array(table.links, dtype=np.int64))

@@ -1,0 +1,73 @@
+"""The learner's constants. Times are in samples, and rates in a link's own capacity.
+
+A gain is the share of its gap that a moving average closes in one sample.
+"""
+
+# Sensing
+QUIET = 0.02  # other traffic below this is no attack
+VISIBLE = 0.1  # a smaller flood, or change of one, is lost in the noise of packets
+SIGMAS = 4.0  # of counting noise: one false alarm in 16,000 readings
+CROWDED = 0.9  # from this load on, senders may be holding back
+STARVED = 0.75  # hashing leaves no route so far below its due, but senders that back off do
+LARGEST_FLOOD = 4.0  # a shared queue then loses four fifths; more would only swamp the fit
+DEMAND_GAIN = 0.1
+HIDDEN_DEMAND_GAINS = (0.1, 0.04, 0.01)  # once all stands still; else up; down, as flows stall
+FADING = 0.97  # a flood that cannot be felt is forgotten in about 30 samples
+SCOUTS = (0.003, 4)  # the share of its home traffic, and the packets, that feel for unseen floods
+SETTLED = 40  # longer than any lag: a flood that stays put so long needs no thought...
+NAP = 16  # ...except once in this many samples
+
+# The model
+LAGS = 32  # beyond it, dodging after the fact loses under 3%
+AVERAGING = (1.0, 0.4, 0.12)  # the gains by which an attacker may judge: none, short, long
+AVERAGED_LAGS = ((0, 1, 2, 3, 5, 8), (0, 1, 2, 4, 8))  # an average blurs its lag, so a few suffice
+PAST_FLOODS = 8  # enough to average noise out, and to repeat a short cycle
+HISTORY = 128
+LATEST = 40  # older measurements are treated as this old, so that they fit in the history
+RECENT_GAIN, USUAL_GAIN = 0.15, 0.02
+PARTIAL = 0.75  # of its usual size; several such floods are one that moved within the sample
+SHARPNESS = 0.7  # a logistic curve of this width is close to a Gaussian's distribution
+
+# The estimator
+PERSISTENCE = 0.8  # the prior chance that a flood stays, so the first move is a dodge
+FORGETTING = 0.01  # in a sample that surprises; others forget less, as they teach less
+SURPRISE = 0.1  # the squared error of such a sample
+DULL = 0.3  # what is forgotten in a sample without surprise, as a share of that
+UPSET_GAINS = (0.1, 0.01)  # errors of late far above the normal ones mean another attacker
+ERROR_GAIN = 0.04
+RIDGE, NOISE_RIDGE = 0.02, 3.0  # the prior weighs three samples' errors, lest luck be learned
+PRIOR_GAIN = 0.01  # the prior follows the estimate, which keeps what a steady split cannot show
+DEVIATIONS = (0.002, 0.4)  # of a log weight: finer than a router can split; a factor of 1.5
+WEIGHT_RANGE = 4.6  # weights 100 times apart are as good as a flood that stays put
+RESOLUTION = 0.003  # no attacker is taken to compare links more finely
+LEAST_AIMED = 0.2  # a flood that stays still says this much about the weights
+RUN_DECAYS, INFLATION = (0.8, 0.99), 3.0  # repeated misses widen the deviation, by up to e^1.5 each
+PRICE_RIDGE = 0.1
+BOLDNESS_RANGE, STALL_RANGE = 2.0, 3.0  # the highest prices that can be learned
+STALL_GAIN = 0.3  # a disturbed TCP flow is slow for about three samples, a timeout or two
+STALL_FACTOR = 2.0  # regression on so rough a measure finds about half of the true price
+
+# Routing
+KINK = 0.03  # the loss law's corner is rounded by this much, about a sample's counting noise
+LEVELLING, TCP_LEVELLING = 0.02, 0.1  # among equal splits, prefer room; TCP needs it to catch up
+DETOUR = 0.05  # above any levelling, so that only loss takes traffic off its shortest paths
+DEAD_BAND = 0.003  # traffic moves only for this much gain on each bit moved
+HESITATION = 0.25  # times the forecast's squared error: the gain that a move needs beyond that
+STIRRING = 0.04  # a late flood that is made to move catches some traffic as it does
+BACKTRACKING = (1.0, 0.4, 0.16)  # the parts of a step that are tried where the flood may follow
+PROMPT = 0.02  # the chance of an answer within the sample from which they are
+DECOY_BONUS = 0.02  # playing the decoys also refines the weights
+DECOY_LOYALTY = 0.01  # keeps links that are alike from swapping roles
+HOLD_MARGIN = 0.05  # the lead for which decoys are held against the look of the next sample
+RECORD_GAINS = (0.04, 0.05)  # of what moving freely has gained, and of the decoys' shortfall
+RECORD_FADING = (0.008, 0.995)  # each is doubted while it is not played, and so is tried again
+PROBE_EVERY, PROBE_ROUNDS = 150, 8  # costs 0.5%, and finds a hidden change within 15 s at 100 ms
+PROBE_DEPTHS = ((7.0, 0.005), (2.0, 0.02))  # widths + a constant: beyond all margins, if near
+PROBE_DOUBT = (6.0, 0.04)  # a probe that fails multiplies the variance, up from this deviation
+
+# The guard; credit is in samples' worth of what the home split delivers
+FIRST_CREDIT, MOST_CREDIT, MOST_DEBT = 4.0, 20.0, 2.0  # learning may cost 4 of 600 samples...
+ALLOWANCE = 0.007  # ...and then this much of each: 1.4% in all
+OPTIMISM = 0.03  # too high a mark is put right by going home, but too low a one never is
+AUDIT = (3, 20)  # the samples at home before they count, and before it may leave
+HOME_DECAY = 0.998

@@ -1,0 +1,79 @@
+"""The same learner on many pairs that share links."""
+
+import numpy as np
+import pytest
+
+import scenarios
+from defender.policies.te import most_traffic
+from scenarios.simulation.simulation import network_of
+
+
+def backbone(name, seed, **keys):
+    return {
+        "duration": "6s",
+        "engine": "fluid",
+        "seed": seed,
+        "network": {"file": name},
+        "traffic": {"matrix": "gravity", "utilisation": 0.4},
+        **keys,
+    }
+
+
+def flooded(name, seed, **keys):
+    """Return a scenario whose two busiest links carry a steady flood, and the floods."""
+    scenario = backbone(name, seed, **keys)
+    calm = scenarios.run(scenario, defender="ecmp")
+    capacity_bps = network_of(calm.scenario).capacity_bps
+    flood_bps = np.zeros(len(capacity_bps))
+    busiest = np.argsort(calm.samples["sent_bps"][-1] / capacity_bps)[-2:]
+    flood_bps[busiest] = 0.9 * capacity_bps[busiest]
+    rates = {calm.samples.links[link]: f"{flood_bps[link]}bit/s" for link in busiest}
+    return scenario | {"attacks": [{"kind": "constant", "rates": rates}]}, flood_bps
+
+
+def test_with_no_attack_and_no_congestion_nothing_moves():
+    result = scenarios.run(backbone("Abilene", 1), defender="adaptive")
+    assert result.samples["traffic_moved"].max() == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("name", ["Abilene", "Bellcanada"])
+@pytest.mark.parametrize(
+    "conditions",
+    [{}, {"telemetry": {"sees": "own"}}, {"telemetry": {"delay": "200ms", "loss": 0.2}}],
+)
+def test_under_a_steady_flood_it_nears_the_linear_programs_bound(name, seed, conditions):
+    scenario, flood_bps = flooded(name, seed, **conditions)
+    result = scenarios.run(scenario, defender="adaptive")
+    network, settled = network_of(result.scenario), result.phases[0]["settled"]
+    pairs_bps = np.array([pair["demand_bps"] for pair in settled["pairs"]])
+    bound_bps = most_traffic(network.routes, pairs_bps, network.capacity_bps - flood_bps).sum()
+    assert settled["goodput_bps"] > (0.98 if conditions else 0.99) * bound_bps
+
+
+def test_only_the_pair_that_is_hit_moves_and_it_returns_afterwards():
+    splits = []
+
+    def watch(world):
+        for _ in range(2):
+            yield world.env.timeout(1.95)
+            splits.append(world.split)
+
+    ring = [{"ends": list(ends), "capacity": "100Mbit/s"} for ends in ("AB", "BC", "CD", "DA")]
+    scenario = {
+        "duration": "4s",
+        "engine": "fluid",
+        "network": {"links": ring},
+        "traffic": {
+            "pairs": [{"source": s, "target": t, "rate": "40Mbit/s"} for s, t in ("AB", "DC")]
+        },
+        "attacks": [
+            {"kind": "constant", "rates": {"A>B": "300Mbit/s"}},
+            {"start": "2s", "kind": "none"},
+        ],
+    }
+    result = scenarios.run(scenario, defender="adaptive", processes=[watch])
+    home = network_of(result.scenario).routes.home
+    assert result.phases[0]["settled"]["goodput_bps"] == pytest.approx(80e6, rel=1e-3)
+    assert splits[0] == pytest.approx([0, 1, 1, 0], abs=1e-3)
+    assert splits[1].tolist() == home.tolist() == [1, 0, 1, 0]
