@@ -5,7 +5,7 @@ GRAFANA := tests/scenarios/monitoring/grafana
 .PHONY: demo test test-system lint benchmarks-setup
 
 demo: .venv/.installed
-	$(BIN)/floodway compare demo --seeds 3
+	$(BIN)/floodway compare ripple --defender adaptive,te,ecmp --seeds 1 --set duration=22s
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup -m 'not system'

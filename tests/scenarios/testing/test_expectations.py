@@ -20,6 +20,7 @@ MEASURED = {
     "max_delay": ("{!r}s", "settled", "delay_s"),
     "max_p99_delay": ("{!r}s", "whole", "p99_delay_s"),
     "max_traffic_moved": (None, "whole", "traffic_moved"),
+    "max_utilisation": (None, "settled", "max_utilisation"),
 }
 
 
