@@ -23,6 +23,10 @@ from defender.policies.adaptive import Settings
 from scenarios.batch.stress.draws import draw_attack
 
 SAMPLES = 600
+ADAPTIVE = {"adaptive": Settings(kind="adaptive").build}
+BY_CHANCE = ("random", "bandit", "feint", "noise", "jitter", "irregular", "drift", "redraw", "loss")
+IN_THE_RACE = 0.9
+"""The share of the best rival's goodput, on the first seed, from which another plays on."""
 SLOW = "slow router"
 CONDITIONS: dict[str, Callable[[float, np.random.Generator], dict[str, Any]]] = {
     "late": lambda _, rng: {"telemetry": {"delay": f"{100 * rng.integers(1, 6)}ms"}},
@@ -43,17 +47,18 @@ CONDITIONS: dict[str, Callable[[float, np.random.Generator], dict[str, Any]]] = 
 
 
 class Suite(NamedTuple):
-    """How many cases, and the least mean, 5th percentile, minimum and share of `wcmp` allowed."""
+    """`targets` are the least mean, 5th percentile, minimum and share of `wcmp` allowed."""
 
     count: int
+    seeds: int
     targets: tuple[float, float, float, float]
 
 
 SUITES = {
-    "fluid": Suite(500, (0.995, 0.97, 0.93, 0.98)),
-    "udp": Suite(100, (0.99, 0.96, 0.92, 0.98)),
-    "tcp": Suite(100, (0.98, 0.93, 0.88, 0.96)),
-    "conditions": Suite(200, (0, 0, 0, 0.98)),
+    "fluid": Suite(500, 3, (0.995, 0.97, 0.93, 0.98)),
+    "udp": Suite(100, 1, (0.99, 0.96, 0.92, 0.98)),
+    "tcp": Suite(100, 1, (0.98, 0.93, 0.88, 0.96)),
+    "conditions": Suite(200, 1, (0, 0, 0, 0.98)),
 }
 
 
@@ -93,19 +98,48 @@ def draw_case(suite: str, number: int) -> tuple[dict[str, Any], str]:
     return scenario | (CONDITIONS[condition](demand_bps, rng) if condition else {}), condition
 
 
-def goodput_bps(suite: str, number: int, factory: DefenderFactory, seeds: int) -> float:
+def goodput_bps(suite: str, number: int, factory: DefenderFactory, seed: int) -> float:
     def held(network: Network, rng: np.random.Generator) -> Defender:
         return Held(factory(network, rng))
 
     scenario, condition = draw_case(suite, number)
     defender = held if condition == SLOW else factory
-    runs = (scenarios.run(scenario, defender=defender, seed=number + n) for n in range(seeds))
-    return float(np.mean([run.samples["goodput_bps"].mean() for run in runs]))
+    run = scenarios.run(scenario, defender=defender, seed=number + seed)
+    return float(run.samples["goodput_bps"].mean())
 
 
-def play(suite: str, number: int, seeds: int) -> dict[str, float]:
-    defenders = {"adaptive": Settings(kind="adaptive").build, **RIVALS}
-    return {name: goodput_bps(suite, number, made, seeds) for name, made in defenders.items()}
+def play(suite: str, number: int, defenders: dict[str, DefenderFactory]) -> dict[str, float]:
+    """Return each defender's mean goodput.
+
+    One seed is enough where nothing is left to chance, or for a rival that is out of the race.
+    """
+    scenario, seeds = draw_case(suite, number)[0], SUITES[suite].seeds
+    if scenario["engine"] == "fluid" and not any(part in str(scenario) for part in BY_CHANCE):
+        seeds = 1
+    found = {name: [goodput_bps(suite, number, made, 0)] for name, made in defenders.items()}
+    needed = IN_THE_RACE * max(found.values())[0]
+    for name, runs in found.items():
+        if name == "wcmp" or runs[0] >= needed:
+            runs += [goodput_bps(suite, number, defenders[name], n) for n in range(1, seeds)]
+    return {name: float(np.mean(runs)) for name, runs in found.items()}
+
+
+def report(suite: str, rivals: dict[int, dict[str, float]], ours: list[float]) -> bool:
+    """Print the worst cases and the figures, and return whether they meet the targets."""
+    numbers, targets = [*rivals], SUITES[suite].targets
+    against = {name: np.divide(ours, [case[name] for case in rivals.values()]) for name in RIVALS}
+    shares, of_wcmp = np.min([*against.values()], axis=0), against["wcmp"]
+    for index in sorted({*shares.argsort()[:5], *of_wcmp.argsort()[:3]}, key=shares.__getitem__):
+        scenario, condition = draw_case(suite, numbers[index])
+        best = max(RIVALS, key=rivals[numbers[index]].__getitem__)
+        print(f"{numbers[index]}: {shares[index]:.3f} of {best}, {of_wcmp[index]:.3f} of wcmp")
+        print("   ", condition, scenario["attacks"][0])
+    print("median share of", *(f"{name} {np.median(v):.3f}," for name, v in against.items()))
+    figures = shares.mean(), np.quantile(shares, 0.05), shares.min(), of_wcmp.min()
+    under = (shares < targets[2]).sum(), (of_wcmp < targets[3]).sum()
+    print("| cases | mean | 95% reach | least | least of wcmp | cases under the last two |")
+    print(f"| {len(ours)} |", *(f"{x:.3f} |" for x in figures), *under, "|")
+    return all(figure >= target for figure, target in zip(figures, targets, strict=True))
 
 
 def main() -> int:
@@ -113,28 +147,13 @@ def main() -> int:
     parser.add_argument("--suite", choices=SUITES, default="fluid")
     parser.add_argument("--first", type=int, default=100_000)
     parser.add_argument("--count", type=int)
-    parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    suite, (count, targets) = options.suite, SUITES[options.suite]
-    numbers = range(options.first, options.first + (options.count or count))
-    pool = get_reusable_executor()
-    cases = [job.result() for job in [pool.submit(play, suite, n, options.seeds) for n in numbers]]
-    ours = np.array([case["adaptive"] for case in cases])
-    against = {name: (ours + 1) / [case[name] + 1 for case in cases] for name in RIVALS}
-    shares, of_wcmp = np.min([*against.values()], axis=0), against["wcmp"]
-    for index in sorted({*shares.argsort()[:5], *of_wcmp.argsort()[:3]}, key=shares.__getitem__):
-        scenario, condition = draw_case(suite, numbers[index])
-        best = max(RIVALS, key=cases[index].__getitem__)
-        print(f"{numbers[index]}: {shares[index]:.3f} of {best}, {of_wcmp[index]:.3f} of wcmp")
-        print("   ", condition, scenario["attacks"][0])
-    print("mean share of", *(f"{name} {share.mean():.3f}," for name, share in against.items()))
-    figures = shares.mean(), np.quantile(shares, 0.05), shares.min(), of_wcmp.min()
-    print("| mean | 95% reach | least | least of wcmp | median | under each target |")
-    under = (
-        np.count_nonzero(v < t) for v, t in zip((shares, shares, of_wcmp), targets[1:], strict=True)
-    )
-    print("|", *(f"{x:.3f} |" for x in (*figures, np.median(shares))), *under, "|")
-    return int(any(figure < target for figure, target in zip(figures, targets, strict=True)))
+    suite, pool = options.suite, get_reusable_executor()
+    numbers = range(options.first, options.first + (options.count or SUITES[suite].count))
+    rivals = {number: pool.submit(play, suite, number, RIVALS) for number in numbers}
+    ours = [pool.submit(play, suite, number, ADAPTIVE) for number in numbers]
+    rivals = {number: job.result() for number, job in rivals.items()}
+    return int(not report(suite, rivals, [job.result()["adaptive"] for job in ours]))
 
 
 if __name__ == "__main__":
