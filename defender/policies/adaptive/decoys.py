@@ -9,6 +9,7 @@ import math
 from defender.learning.compiled import subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import delivered
+from defender.policies.adaptive.model import steady_goodput
 from defender.policies.adaptive.state import LURE, State
 
 
@@ -59,7 +60,7 @@ def _choose(state: State) -> tuple[float, float]:
 
 
 @subroutine
-def place_decoys(state: State) -> None:
+def _place(state: State) -> None:
     """Set the LURE split. A probe puts the links yet unproved on the wrong side of the tie.
 
     A margin m misses with chance p = logistic(-m / width). It costs in proportion to m, and a miss
@@ -84,3 +85,57 @@ def place_decoys(state: State) -> None:
             margin = link.width * math.log((1 - miss) / max(miss, 1e-12))
         link.tilt += margin if link.decoy else -margin
     _fill(state)
+
+
+@subroutine
+def plan_decoys(state: State) -> None:
+    """Place the decoys, and hold them if they promise more than moving freely really delivers.
+
+    One sample ahead, leaving a late follower's flood always looks good, even where it does not pay.
+    """
+    agent = state.agent[0]
+    unit = agent.capacity if agent.backs_off else agent.demand  # TCP's demand is only a guess
+    if agent.holding and not agent.retreat:
+        shortfall = agent.promise - agent.goodput / unit
+        agent.shortfall += tuning.RECORD_GAINS[1] * (shortfall - agent.shortfall)
+        agent.record *= 1 + tuning.RECORD_FADING[0] / agent.holds
+    elif not agent.retreat:
+        agent.plays += 1
+        gain = max(tuning.RECORD_GAINS[0], 1 / agent.plays)
+        agent.record += gain * (agent.goodput / unit - agent.record)
+        agent.shortfall *= tuning.RECORD_FADING[1]
+    agent.probing = False
+    _place(state)
+    agent.promise = steady_goodput(state, LURE, agent.follows) / unit
+    needed = agent.record * (1 + tuning.HOLD_MARGIN * (not agent.holding)) + agent.shortfall
+    tried = agent.plays > tuning.TRIAL[0] + tuning.TRIAL[1] * agent.late
+    holding = tried and agent.follows > 0.5 and agent.promise > needed
+    agent.holds, agent.holding = agent.holds + (holding and not agent.holding), holding
+    _probe(state)
+
+
+@subroutine
+def _probe(state: State) -> None:
+    """Now and then, tip every link over the tie, as decoys hide a change that makes them safer."""
+    agent, deviation = state.agent[0], 0.0
+    for link in state.links:
+        deviation += math.sqrt(link.variance) * link.up * link.capacity / agent.capacity
+    sure = deviation < tuning.PROBE_DOUBT[1]
+    agent.changes += agent.luring and agent.settled and deviation > 0.75 * tuning.PROBE_DOUBT[1]
+    agent.settled = deviation < (0.75 if agent.settled else 0.25) * tuning.PROBE_DOUBT[1]
+    agent.unprobed += 1
+    wait = tuning.PROBE_EVERY * (1 + tuning.STALL_RANGE * max(agent.exposure_price, 0))
+    if agent.luring and sure and agent.unprobed > wait:
+        agent.unprobed, agent.rounds = 0, tuning.PROBE_ROUNDS
+        for link in state.links:
+            link.unproved = link.up and (link.decoy or link.wanted < 1 - tuning.KINK)
+    if agent.rounds and agent.tick >= agent.probed:
+        for link in state.links:
+            agent.probing |= link.unproved and not agent.retreat
+        agent.rounds = agent.rounds - 1 if agent.probing else 0
+    if agent.probing:
+        _place(state)
+        steady_goodput(state, LURE, 1.0)
+        for link in state.links:
+            link.expected = link.chance
+        agent.probed = agent.next + agent.lag

@@ -53,7 +53,7 @@ AGENT = _record(
     "budget size anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
     "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
     "boldness_price move_price exposure_price predicted "
-    "free_gain lure_gain lure_shortfall "  # the records of moving freely, and of decoys
+    "record promise shortfall "  # what moving freely has delivered, and what decoys would
     "credit peak most mark old_mark away home_loss home_flood home_bias home_weight",  # the guard
     whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
     "calm pause steady still stayed dwell at_home "  # for how many samples
