@@ -186,7 +186,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument(
-        "--seconds", type=int, default=180, choices=range(10, 241), metavar="10..240"
+        "--seconds", type=int, default=120, choices=range(10, 241), metavar="10..240"
     )
     parser.add_argument("--steer", default="route", choices=["route", "group"])
     parser.add_argument("--defender", default="adaptive")

@@ -6,7 +6,7 @@ from defender.agent import Agent
 from defender.interface import Measurement
 from defender.router.config import Config
 
-_SAMPLES = 300
+_SAMPLES = 60
 _SAMPLES_BEFORE_THE_FLOOD_FOLLOWS = 20
 
 
