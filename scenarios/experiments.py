@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 from scenarios.batch.compare import DEFAULT_SEEDS, Contest
 from scenarios.batch.comparison import Comparison
 from scenarios.batch.contenders import DefenderLike, Defenders
+from scenarios.batch.jobs import Pool
 from scenarios.batch.progress import Observer, Unobserved, warn_of
 from scenarios.batch.stress.folder import Stress
 from scenarios.batch.stress.search import DEFAULT_TRIALS, Search
 from scenarios.batch.sweep import Campaign
 from scenarios.batch.sweep_folder import Sweep
 from scenarios.batch.values import Seeds
-from scenarios.batch.workers import Batch, Pool, open_pool
+from scenarios.batch.workers import Batch, open_pool
 from scenarios.report.rebuild import write_report
 from scenarios.schema.files import ScenarioLike
 from scenarios.simulation.runner import choose

@@ -9,8 +9,7 @@ from defender.config.tables import MAX_RATE_BPS
 from defender.config.units import rate_text
 from defender.interface import DefenderFactory
 from scenarios.batch.estimates import estimate
-from scenarios.batch.jobs import Job, Outcome
-from scenarios.batch.workers import Pool
+from scenarios.batch.jobs import Job, Outcome, Pool
 from scenarios.schema.files import load
 from scenarios.schema.phase import MAX_FLOWS
 from scenarios.schema.scenario import Scenario

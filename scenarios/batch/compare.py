@@ -11,13 +11,12 @@ from scenarios.batch import comparison as stored
 from scenarios.batch.budgets import USUAL_RUNS, Dial, Player, budget_summary, search_budgets
 from scenarios.batch.comparison import Comparison, judge
 from scenarios.batch.contenders import Contender, Defenders, contenders_of
-from scenarios.batch.jobs import Job, Outcome
+from scenarios.batch.jobs import Job, Outcome, Pool
 from scenarios.batch.progress import Observer
 from scenarios.batch.table import COLUMNS, TABLE, rows_of, write_table
 from scenarios.batch.timelines import merged
 from scenarios.batch.values import Seeds, seeds_of, seeds_text
 from scenarios.batch.weak_links import cheapest_links
-from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import load, write_resolved

@@ -1,6 +1,7 @@
 """One run of a batch. It reads and writes no file, so it can be played on any machine."""
 
 import traceback
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,10 @@ def describe(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return one_line(f"{type(error).__name__}: {error}") + place
+
+
+Pool = Callable[[Iterable[Job]], Iterator[Outcome]]
+"""Takes jobs as it has room for them, and yields their outcomes in any order."""
 
 
 def play(job: Job) -> Outcome:

@@ -13,13 +13,12 @@ from defender.config.errors import InputError
 from scenarios.batch import sweep_folder as stored
 from scenarios.batch.contenders import Defenders
 from scenarios.batch.grid import Grid
-from scenarios.batch.jobs import Job, Outcome
+from scenarios.batch.jobs import Job, Outcome, Pool
 from scenarios.batch.journal import JOURNAL, Entry, append, open_journal, read_journal
 from scenarios.batch.progress import Observer
 from scenarios.batch.sweep_folder import Sweep, assemble
 from scenarios.batch.table import TABLE, rows_of, write_table
 from scenarios.batch.values import Seeds, cell, seeds_text, typed
-from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import ScenarioLike, write_resolved

@@ -15,14 +15,13 @@ from defender.config.units import duration_text, parse_rate, rate_text
 from scenarios.batch.compare import Contest
 from scenarios.batch.comparison import Comparison
 from scenarios.batch.contenders import DefenderLike, Defenders, contenders_of
-from scenarios.batch.jobs import Job, Outcome
+from scenarios.batch.jobs import Job, Outcome, Pool
 from scenarios.batch.progress import Observer, Unobserved
 from scenarios.batch.stress import folder as stored
 from scenarios.batch.stress.draws import AttackSpace, Dice, Table
 from scenarios.batch.stress.folder import Stress, lowest
 from scenarios.batch.stress.keeping import write_failed, write_trials, write_worst
 from scenarios.batch.stress.rivals import rivals_of, standing
-from scenarios.batch.workers import Pool
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import load, write_resolved

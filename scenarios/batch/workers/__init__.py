@@ -1,6 +1,5 @@
 """Where jobs are played: in this process, in a process for each core, or on a Dask cluster."""
 
-from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -8,12 +7,9 @@ from typing import Any, Protocol, TypeVar
 
 from defender.config.errors import InputError
 from scenarios.batch.contenders import Contender
-from scenarios.batch.jobs import Job, Outcome, play
+from scenarios.batch.jobs import Pool, play
 from scenarios.batch.progress import Observer
 from scenarios.batch.workers.parcel import parcel_of
-
-Pool = Callable[[Iterable[Job]], Iterator[Outcome]]
-"""Takes jobs as it has room for them, and yields their outcomes in any order."""
 
 MAX_WORKERS = 1024
 

@@ -13,8 +13,7 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from defender.config.errors import InputError
-from scenarios.batch.jobs import Job, Outcome, one_line, play
-from scenarios.batch.workers import Pool
+from scenarios.batch.jobs import Job, Outcome, Pool, one_line, play
 from scenarios.batch.workers.parcel import packed
 
 if TYPE_CHECKING:

@@ -14,8 +14,7 @@ from multiprocessing import resource_tracker
 
 import loky
 
-from scenarios.batch.jobs import Job, Outcome, play
-from scenarios.batch.workers import Pool
+from scenarios.batch.jobs import Job, Outcome, Pool, play
 from scenarios.batch.workers.parcel import packed
 
 ATTEMPTS = 2
