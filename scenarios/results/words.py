@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from defender.config.units import counted, show_duration, show_rate
+from emulator.topology.network import listing
 from scenarios.schema.scenario import Scenario
 
 _MAX_LISTED = 8
@@ -22,8 +23,7 @@ def or_dash(value: float | None, show: Callable[[float], str]) -> str:
 
 def listed(items: Sequence[str]) -> str:
     """Join the first few items, and count the rest."""
-    rest = len(items) - _MAX_LISTED
-    return ", ".join(items[:_MAX_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    return listing(items, _MAX_LISTED)
 
 
 def size_words(scenario: Scenario) -> list[str]:
