@@ -2,8 +2,11 @@
 
 import re
 import runpy
+import shlex
+import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +15,7 @@ from scenarios.schema.cautions import cautions
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
 
@@ -35,7 +39,9 @@ def test_an_example_runs_and_shows_something(script, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=by_name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=by_name
+)
 def test_python_snippets_run(page):
     namespace = {"__name__": "__main__"}
     for block in blocks(page, "python"):
@@ -49,6 +55,24 @@ def test_toml_snippets_parse_and_whole_scenarios_load(page):
         assert keys
         if "duration" in keys:
             assert cautions(scenarios.load(keys)) == []
+
+
+def test_the_tutorial_prints_what_it_shows():
+    """Code joins the file that its first line names, and text is what the last command printed."""
+    steps = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text(encoding="utf-8"), re.M | re.S)
+    assert {language for language, _ in steps} == {"toml", "python", "sh", "text"}
+    for language, block in steps:
+        if language == "sh":
+            program, *arguments = shlex.split(block)
+            command = [Path(sys.executable).with_name(program), *arguments]
+            done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=240)
+            assert done.returncode == 0, done.stdout + done.stderr
+        elif language == "text":
+            assert " ".join(block.split()) in " ".join(done.stdout.split())
+        else:
+            with Path(re.match(r"# ([\w.]+)", block)[1]).open("a", encoding="utf-8") as file:
+                file.write(block)
+    assert scenarios.open_run("learned").phases[-1]["settled"]["optimum_share"] > 0.9
 
 
 @pytest.mark.parametrize("page", PAGES, ids=by_name)
