@@ -1,5 +1,6 @@
 """The examples and the docs' snippets run as they are printed."""
 
+import importlib
 import re
 import runpy
 import shlex
@@ -9,8 +10,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import scenarios
+from scenarios.cli import app
 from scenarios.schema.cautions import cautions
 from tests.support import ROOT
 
@@ -57,18 +60,32 @@ def test_toml_snippets_parse_and_whole_scenarios_load(page):
             assert cautions(scenarios.load(keys)) == []
 
 
-def test_the_tutorial_prints_what_it_shows():
+def run_command(line, capsys):
+    """Return what a command prints. Only pytest gets a process, since each costs a second."""
+    program, *arguments = shlex.split(line)
+    if program == "python":
+        runpy.run_path(*arguments, run_name="__main__")
+        return capsys.readouterr().out
+    if program == "floodway":
+        done = CliRunner().invoke(app, arguments)
+        assert done.exit_code == 0, done.output
+        return done.output
+    done = subprocess.run([sys.executable, "-m", program, *arguments], capture_output=True)
+    assert done.returncode == 0, done.stdout.decode()
+    return done.stdout.decode()
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     """Code joins the file that its first line names, and text is what the last command printed."""
     steps = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text(encoding="utf-8"), re.M | re.S)
     assert {language for language, _ in steps} == {"toml", "python", "sh", "text"}
+    monkeypatch.syspath_prepend(tmp_path)
     for language, block in steps:
         if language == "sh":
-            program, *arguments = shlex.split(block)
-            command = [Path(sys.executable).with_name(program), *arguments]
-            done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=240)
-            assert done.returncode == 0, done.stdout + done.stderr
+            importlib.invalidate_caches()
+            printed = run_command(block, capsys)
         elif language == "text":
-            assert " ".join(block.split()) in " ".join(done.stdout.split())
+            assert " ".join(block.split()) in " ".join(printed.split())
         else:
             with Path(re.match(r"# ([\w.]+)", block)[1]).open("a", encoding="utf-8") as file:
                 file.write(block)
