@@ -14,13 +14,13 @@ def _mark(state: State) -> float:
     A flood that ignores the traffic would have been the same. One that follows would have done
     the harm, for each bit, that it does at home: as measured there, or else as modelled.
     """
-    agent, most = state.agent[0], 0.0
+    agent = state.agent[0]
     for link in state.links:
         # A flood that moved within the sample was whole for part of it.
         peak = link.flood + link.moved * agent.abrupt * max(link.size - link.flood, 0)
         set_passed(agent, link, link.home, peak, link.flood / max(peak, 1e-12))
     unaimed = goodput(state, HOME)
-    modelled_loss = -(1 + tuning.OPTIMISM) * steady_goodput(state, HOME, 1.0)
+    modelled_loss = -steady_goodput(state, HOME, 1.0)
     modelled_flood = 1e-6 * agent.capacity
     for link in state.links:
         modelled_flood += link.chance * link.size * link.capacity
@@ -30,14 +30,17 @@ def _mark(state: State) -> float:
     most = agent.most = max(most, agent.most * tuning.HOME_DECAY * agent.backs_off)
     audited = agent.at_home > tuning.AUDIT[0]
     real = agent.goodput if audited else unaimed
-    counts = audited or agent.samples == 1
-    agent.home_loss = tuning.HOME_DECAY * agent.home_loss + counts * (most - real)
-    agent.home_flood = tuning.HOME_DECAY * agent.home_flood + counts * agent.flood
+    counts, kept = audited or agent.onset, tuning.HOME_DECAY * (not agent.onset)
+    agent.home_loss = kept * agent.home_loss + counts * (most - real)
+    agent.home_flood = kept * agent.home_flood + counts * agent.flood
+    agent.home_peak = max(agent.home_peak * (not agent.onset), counts * agent.flood)
     agent.home_bias = tuning.HOME_DECAY * agent.home_bias + audited * (real - unaimed)
     agent.home_weight = tuning.HOME_DECAY * agent.home_weight + audited * most
     unaimed += most * agent.home_bias / (agent.home_weight + most + 1e-12)
-    harm = (agent.home_loss + most + modelled_loss) / (agent.home_flood + modelled_flood)
-    aimed = most - harm * agent.flood
+    loss = agent.home_loss + tuning.MODEL_WEIGHT * (most + modelled_loss)
+    harm = loss / (agent.home_flood + tuning.MODEL_WEIGHT * modelled_flood)
+    # An attacker may spend more only because the split has moved.
+    aimed = most - harm * min(agent.flood, agent.home_peak or agent.flood)
     return max(unaimed + agent.follows * (aimed - unaimed), 0.02 * agent.demand)
 
 

@@ -18,7 +18,7 @@ def sense(
 ) -> bool:
     """Take in a measurement, and return whether it calls for learning and routing."""
     agent, links = state.agent[0], state.links
-    agent.moved = agent.goodput = 0.0
+    agent.moved = agent.goodput = agent.flood = 0.0
     for index, link in enumerate(links):
         link.up, link.sent = up[index], 0.0
     for index, route in enumerate(state.routes):
@@ -30,6 +30,7 @@ def sense(
         _infer_floods(state, sent, delivered)
     for index, link in enumerate(links):
         flood = link.flood if agent.blind else other[index] / link.capacity
+        agent.flood += flood * link.capacity * link.up
         link.flood = min(flood, tuning.LARGEST_FLOOD if link.shared else 1.0) * link.up
     _read_demand(state, sent, delivered)
     agent.moved = moved(state, PLAYED, TRIAL)
@@ -47,14 +48,13 @@ def sense(
 def _has_news(state: State, congested: bool) -> bool:
     """The estimator's switch: off without an attack, and mostly off once all stands still."""
     agent = state.agent[0]
-    loud, steady, agent.flood, agent.capacity = congested, True, 0.0, 0.0
+    loud, steady, agent.capacity = congested, True, 0.0
     for link in state.links:
         packet = agent.packet / link.capacity
         noise = tuning.SIGMAS * math.sqrt((link.flood + 2 * packet) * packet) + tuning.QUIET
         loud |= link.flood > tuning.QUIET
         steady &= abs(link.flood - link.recent[agent.tick % tuning.HISTORY]) < noise
         steady &= abs(link.load - link.planned) < noise
-        agent.flood += link.flood * link.capacity
         agent.capacity += link.up * link.capacity
         if link.load > tuning.VISIBLE and not agent.backs_off:
             link.excess += (link.sent / link.load - 1 - link.excess) * tuning.DEMAND_GAIN
@@ -66,6 +66,7 @@ def _has_news(state: State, congested: bool) -> bool:
     was_attacked = agent.attacked
     agent.attacked = loud or (was_attacked and agent.calm < 3 + 2 * agent.pause)
     agent.changes += was_attacked and not agent.attacked
+    agent.onset = not was_attacked
     agent.steady = agent.steady + 1 if steady else 0
     if not agent.attacked or not agent.capacity:
         for route in state.routes:

@@ -54,11 +54,12 @@ AGENT = _record(
     "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
     "boldness_price move_price exposure_price predicted "
     "record promise shortfall "  # what moving freely has delivered, and what decoys would
-    "credit peak most mark old_mark away home_loss home_flood home_bias home_weight",  # the guard
+    "credit peak most mark old_mark away "  # the guard
+    "home_loss home_flood home_peak home_bias home_weight",
     whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
     "calm pause steady still stayed dwell at_home "  # for how many samples
     "changes plays holds unprobed rounds probed",
-    flags="parallel blind backs_off attacked flipped "
+    flags="parallel blind backs_off attacked onset flipped "
     "luring holding probing settled retreat disappointed",
     shares=CANDIDATES,
     causes=CAUSES,

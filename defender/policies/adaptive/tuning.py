@@ -73,6 +73,6 @@ PROBE_DOUBT = (6.0, 0.04)  # a probe that fails multiplies the variance, up from
 # The guard; credit is in samples' worth of what the home split delivers
 FIRST_CREDIT, MOST_CREDIT, MOST_DEBT = 4.0, 20.0, 2.0  # learning may cost 4 of 600 samples...
 ALLOWANCE = 0.007  # ...and then this much of each: 1.4% in all
-OPTIMISM = 0.03  # too high a mark is put right by going home, but too low a one never is
+MODEL_WEIGHT = 0.05  # in samples: one that was measured at home outweighs the model
 AUDIT = (3, 20)  # the samples at home before they count, and before it may leave
 HOME_DECAY = 0.998  # home is seldom measured, so its record must last
