@@ -37,8 +37,9 @@ def _mark(state: State) -> float:
     agent.home_bias = tuning.HOME_DECAY * agent.home_bias + audited * (real - unaimed)
     agent.home_weight = tuning.HOME_DECAY * agent.home_weight + audited * most
     unaimed += most * agent.home_bias / (agent.home_weight + most + 1e-12)
-    loss = agent.home_loss + tuning.MODEL_WEIGHT * (most + modelled_loss)
-    harm = loss / (agent.home_flood + tuning.MODEL_WEIGHT * modelled_flood)
+    weight = 1.0 if agent.backs_off else tuning.MODEL_WEIGHT  # TCP has not settled at the onset
+    loss = agent.home_loss + weight * (most + modelled_loss)
+    harm = loss / (agent.home_flood + weight * modelled_flood)
     # An attacker may spend more only because the split has moved.
     aimed = most - harm * min(agent.flood, agent.home_peak or agent.flood)
     return max(unaimed + agent.follows * (aimed - unaimed), 0.02 * agent.demand)

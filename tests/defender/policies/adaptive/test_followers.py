@@ -137,6 +137,12 @@ def test_the_guard_bounds_the_loss_to_an_attacker_that_punishes_every_move():
     assert whole_run("adaptive") > 0.97 * whole_run("wcmp")
 
 
+def test_it_goes_home_where_two_attackers_waste_their_budgets_on_one_link():
+    team = [attacker(1.4, [0.66, 0.44, 0.77]), attacker(0.6, [0.54, 0.25, 0.8])]
+    result = play([1] * 3, 1.5, {"kind": "several", "attackers": team}, seconds=60)
+    assert goodput(result).mean() > 0.98  # an equal split loses one link of three
+
+
 SUCCESSORS = {
     "follower": (attacker(2, WEIGHTS), OPTIMUM),
     "delayed": (attacker(2, WEIGHTS, reaction="500ms"), 2),
