@@ -13,6 +13,7 @@ from defender.policies.adaptive.state import (
     ANYWHERE,
     ASKED,
     CAUSES,
+    LAST,
     State,
 )
 from defender.policies.adaptive.tuning import HISTORY
@@ -144,6 +145,11 @@ def _doubt(state: State) -> None:
     """The attacker has changed: forget its weights, and let new samples outweigh the old."""
     agent = state.agent[0]
     forget(agent.gramian, tuning.UPSET_KEPT)
+    for row in range(2):
+        forget(agent.price_gramians[row], tuning.UPSET_KEPT)
+    for j in range(CAUSES):
+        agent.prior[j] = 0.0
+    agent.prior[ANYWHERE], agent.prior[LAST] = 1 - tuning.PERSISTENCE, tuning.PERSISTENCE
     agent.changes, agent.normally, agent.disappointed = agent.changes + 1, agent.lately, False
     agent.plays = agent.holds = agent.skill = agent.shortfall = agent.settled = 0
     agent.holding = False

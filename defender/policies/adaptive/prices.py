@@ -52,6 +52,6 @@ def _regress(agent: Record, row: int, one: float, other: float, shortfall: float
     """Fit the shortfall as a mixture of nothing, a constant of either sign, and two terms."""
     terms, gramian, shares = agent.candidates, agent.price_gramians[row], agent.price_shares
     terms[0], terms[1], terms[2], terms[3], terms[4] = 0.0, 2.0, -2.0, one, other
-    forget(gramian, 1 - tuning.FORGETTING)
+    forget(gramian, 1 - tuning.FORGETTING * (tuning.DULL if agent.luring and row == 0 else 1))
     remember(gramian, terms, shortfall, 1.0)
     fit_shares(gramian, shares[row], shares[2], tuning.PRICE_RIDGE, agent.slope)
