@@ -2,14 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Queue = Literal["fifo", "flood-first", "red", "fair"]
+
+QUEUES: dict[str, float | None] = {
+    "fifo": None,
+    "flood-first": 0.0,
+    "red": None,
+    "fair": 0.5,
+}
+"""Each queue's loss law: its floor as a share of the capacity, or None if it is proportional."""
+
+if TYPE_CHECKING:
+    Queue = str
+else:
+    Queue = Literal[*QUEUES]
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,11 @@ class Link:
     delay_s: float = 0.01
     buffer_packets: int = 100
     queue: Queue = "fifo"
+
+    @property
+    def ranks_classes(self) -> bool:
+        """Whether its queue tells legitimate traffic from the flood."""
+        return QUEUES[self.queue] is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +57,9 @@ class LossLaw:
     def of(cls, links: Sequence[Link], backs_off: bool = False) -> "LossLaw":
         """Senders that back off, as TCP does, yield to a flood even in a shared queue."""
         capacity_bps = np.array([link.capacity_bps for link in links], dtype=np.float64)
-        shared = np.array([link.queue in ("fifo", "red") and not backs_off for link in links])
-        fair = np.array([link.queue == "fair" for link in links])
-        return cls(capacity_bps, shared, capacity_bps * fair / 2)
+        shared = np.array([not (link.ranks_classes or backs_off) for link in links])
+        floors = np.array([QUEUES[link.queue] or 0.0 for link in links])
+        return cls(capacity_bps, shared, capacity_bps * floors)
 
     def delivered_bps(self, traffic_bps: Vector, flood_bps: Vector) -> Vector:
         capacity = self.capacity_bps

@@ -28,7 +28,7 @@ class FluidEngine:
         self._routes = Routes.parallel(len(links)) if routes is None else routes
         self._flows = int(traffic.flows_of(self._routes.pairs)[0])
         self._law = LossLaw.of(links, backs_off=traffic.kind == "tcp")
-        self._flood_first = np.array([link.queue == "flood-first" for link in links])
+        self._ranked = np.array([link.ranks_classes for link in links])
         self._counts = np.zeros((len(Counter), len(links)))
         self._route_counts = np.zeros((len(RouteCounter), len(self._routes)))
         self._collected = self._counts.copy(), self._route_counts.copy()
@@ -87,8 +87,7 @@ class FluidEngine:
         room = np.maximum(self._law.capacity_bps - load.flood.rates_bps, 0)
         rivals = self._flows * load.split
         by_flow = room * flows / np.maximum(flows + rivals, 1) if self._flows else 0.0
-        outranks = self._flood_first | (self._law.floor_bps > 0)
-        share = np.where(outranks, room, np.maximum(by_flow, room - sent))
+        share = np.where(self._ranked, room, np.maximum(by_flow, room - sent))
         wanted = flows * np.minimum(load.flood.bot_rate_bps, self._law.capacity_bps)
         spared = np.minimum(sent, self._law.floor_bps)
         return np.clip(np.minimum(share, room - spared), 0, wanted) * load.up

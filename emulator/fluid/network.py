@@ -47,7 +47,7 @@ class Equilibrium:
         self._law, self._routes = law, routes
         self._tcp = traffic.kind == "tcp"
         self._flows = traffic.flows_of(routes.pairs)[routes.pair]
-        self._ranked = np.array([link.queue in ("flood-first", "fair") for link in links])
+        self._ranked = np.array([link.ranks_classes for link in links])
         self._flood: Flood | None = None
         self._loads = np.zeros((3, len(links)))  # legitimate, UDP flood, bots
         self._solved: tuple[Load, Flows] | None = None

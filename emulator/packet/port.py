@@ -1,7 +1,7 @@
-"""A link's output port: its buffer, its queue discipline and its transmitter.
+"""A link's output port: its buffer and its transmitter, which ask `queues` what to drop and send.
 
-`fifo` and `red` keep every waiting packet in one ring. `flood-first` and `fair` keep a ring for
-each class, and the two share the buffer.
+Waiting packets stand in one ring. A queue that ranks the classes keeps a ring for each, and the two
+share the buffer.
 """
 
 import math
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from emulator.engine import Counter
 from emulator.links import Link
+from emulator.packet import queues
 from emulator.packet.compiled import Record, Table, inline, record
 from emulator.packet.delays import Histogram, count_delay
 from emulator.packet.draws import new_seeds
-from emulator.packet.red import drops_early
+from emulator.packet.queues import FIRST_RANKING
 
 LEGITIMATE, ATTACK = 0, 1
-FIFO, RED, FLOOD_FIRST, FAIR = range(4)
-_DISCIPLINES = {"fifo": FIFO, "red": RED, "flood-first": FLOOD_FIRST, "fair": FAIR}
+FIFO = queues.FIFO
 DATAGRAM = -1  # in place of a TCP segment
 
 PACKET = record(sent_s="f8", segment="i4", serial="u4", bytes="i4", side="u1")
@@ -39,9 +39,7 @@ LINK = record(
     wire="u8",  # the slot of the packet being sent
     done_s="f8",  # when its last bit leaves; infinite while idle
     idle_since_s="f8",
-    lead_bytes="i8",  # fair: how far the legitimate class is ahead of the attack
-    average_queue="f8",  # red
-    spared="i8",  # red: arrivals since the last early drop
+    **queues.STATE,
     seed="u8",
 )
 LANE = record(  # one class on one link: its ring of slots, and what it has counted
@@ -78,9 +76,9 @@ def new_ports(links: Sequence[Link], rng: np.random.Generator) -> tuple[Table, T
     table["byte_s"] = [8 / link.capacity_bps for link in links]
     table["delay_s"] = [link.delay_s for link in links]
     table["buffer"] = [link.buffer_packets for link in links]
-    table["discipline"] = [_DISCIPLINES[link.queue] for link in links]
+    table["discipline"] = [queues.DISCIPLINES[link.queue] for link in links]
     table["up"], table["done_s"], table["seed"] = True, np.inf, new_seeds(rng, len(links))
-    slots = 1 + table["buffer"] * np.where(table["discipline"] >= FLOOD_FIRST, 2, 1)
+    slots = 1 + table["buffer"] * np.where(table["discipline"] >= FIRST_RANKING, 2, 1)
     wires = np.cumsum(slots) - slots
     table["wire"] = wires
     lanes = np.zeros((len(links), 2), LANE)
@@ -112,16 +110,12 @@ def _transmit(port: Port, packet: Packet, now_s: float) -> None:
     _write(port.slots[link.wire], packet)
     link.busy = True
     link.done_s = now_s + packet.bytes * link.byte_s
-    if link.discipline == FAIR:  # a class earns no credit while it has nothing to send
-        if packet.side == LEGITIMATE:
-            link.lead_bytes = min(link.lead_bytes, 0) + packet.bytes
-        else:
-            link.lead_bytes = max(link.lead_bytes, 0) - packet.bytes
+    queues.note_sent(link, packet.bytes, packet.side != LEGITIMATE)
 
 
 @inline
 def _favoured_side(link: Record) -> int:
-    return ATTACK if link.discipline == FLOOD_FIRST or link.lead_bytes > 0 else LEGITIMATE
+    return ATTACK if queues.favours_attack(link) else LEGITIMATE
 
 
 @inline
@@ -129,8 +123,7 @@ def _push_out(port: Port, side: int) -> int:
     """Make room for `side` in a full buffer, if it may displace the other's newest packet."""
     link, own, other = port.link, port.lanes[side], port.lanes[1 - side]
     favoured = side == _favoured_side(link)
-    displaces = other.length + favoured > own.length + 1 if link.discipline == FAIR else favoured
-    if displaces and other.length > 0:
+    if queues.displaces(link, own.length, other.length, favoured) and other.length > 0:
         other.length -= 1
         link.waiting -= 1
         victim = waiting_slot(port, other, other.length)
@@ -146,7 +139,7 @@ def hold(port: Port, packet: Packet, now_s: float) -> None:
     if not link.busy:
         _transmit(port, packet, now_s)
         return
-    ring = port.lanes[packet.side if link.discipline >= FLOOD_FIRST else 0]
+    ring = port.lanes[packet.side if link.discipline >= FIRST_RANKING else 0]
     _write(waiting_slot(port, ring, ring.length), packet)
     ring.length += 1
     link.waiting += 1
@@ -155,14 +148,14 @@ def hold(port: Port, packet: Packet, now_s: float) -> None:
 @inline
 def offer(port: Port, packet: Packet) -> int:
     """Send, queue or drop a packet at its `sent_s`. Return the `segment` that is lost, if any."""
-    link, lane = port.link, port.lanes[packet.side]
+    link, lane, is_attack = port.link, port.lanes[packet.side], packet.side != LEGITIMATE
     lane.sent_packets += 1
     lane.sent_bytes += packet.bytes
-    if not link.up or (link.discipline == RED and drops_early(link, packet.sent_s, packet.bytes)):
+    if not link.up or queues.drops_early(link, packet.sent_s, packet.bytes, is_attack):
         lane.dropped_bytes += packet.bytes
         return packet.segment
     lost = DATAGRAM
-    if link.discipline >= FLOOD_FIRST and link.waiting == link.buffer:
+    if link.discipline >= FIRST_RANKING and link.waiting == link.buffer:
         lost = _push_out(port, packet.side)
     if link.waiting == link.buffer and link.busy:
         lane.dropped_bytes += packet.bytes
@@ -181,7 +174,7 @@ def finish(port: Port) -> Packet:
         link.idle_since_s, link.done_s = link.done_s, math.inf
         return packet
     ring = port.lanes[0]
-    if link.discipline >= FLOOD_FIRST:
+    if link.discipline >= FIRST_RANKING:
         side = _favoured_side(link)
         ring = port.lanes[side if port.lanes[side].length > 0 else 1 - side]
     _transmit(port, _read(waiting_slot(port, ring, 0)), link.done_s)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast, get_args
 
 import numpy as np
 import simpy
@@ -11,13 +12,13 @@ import simpy.rt
 from defender.agent import Agent
 from defender.config.errors import InputError
 from defender.config.tables import FieldError, place_text
-from defender.interface import DefenderFactory, Network
+from defender.interface import DefenderFactory, Network, Queue
 from defender.metrics.reading import Reading
 from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
 from emulator.engine import Engine, RouteCounter
 from emulator.fluid import FluidEngine
-from emulator.links import LossLaw, Vector
+from emulator.links import QUEUES, LossLaw, Vector
 from emulator.world import World
 from scenarios.results.bounds import defenders_routes
 from scenarios.results.pairs import Counts, PairCounts
@@ -41,12 +42,20 @@ class Players:
     processes: Sequence[Process] = ()
 
 
+def _known_queue(name: str) -> Queue:
+    """Return a queue's name or, if defenders do not know it, that of the nearest loss law."""
+    if name in get_args(Queue):
+        return cast(Queue, name)
+    floor = QUEUES[name]
+    return "fifo" if floor is None else "fair" if floor >= 0.25 else "flood-first"
+
+
 def network_of(scenario: Scenario) -> Network:
     """Return what a defender is told of a scenario."""
     return Network(
         names=tuple(link.name for link in scenario.links),
         capacity_bps=np.array([link.capacity_bps for link in scenario.links], dtype=np.float64),
-        queues=tuple(link.queue for link in scenario.links),
+        queues=tuple(_known_queue(link.queue) for link in scenario.links),
         sample_interval_s=scenario.sample_interval_s,
         max_move=scenario.defender.max_move,
         routes=None if scenario.routing is None else defenders_routes(scenario.routing),

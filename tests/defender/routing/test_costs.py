@@ -1,13 +1,16 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from defender.interface import Queue
 from defender.routing.costs import RoutingCost, loss_law
 from emulator.links import Link, LossLaw
 from tests.defender.learning.games import numerical_jacobian
 
-QUEUES = ("fifo", "flood-first", "red", "fair")
+QUEUES = get_args(Queue)
 seeds = st.integers(0, 10**6)
 
 

@@ -1,12 +1,13 @@
 """Drives a packet engine without the runner."""
 
 from itertools import islice, pairwise
+from typing import get_args
 
 import networkx as nx
 import numpy as np
 
 from emulator.engine import Load
-from emulator.links import Link
+from emulator.links import Link, Queue
 from emulator.packet import PacketEngine
 from emulator.routes import NO_LINK, Routes
 from emulator.traffic import Flood, Traffic
@@ -14,7 +15,7 @@ from emulator.traffic import Flood, Traffic
 MBPS = 1e6
 CAPACITY = 100 * MBPS
 PACKET_S = 1500 * 8 / CAPACITY
-QUEUES = ("fifo", "flood-first", "red", "fair")
+QUEUES = get_args(Queue)
 
 
 def link(**settings):

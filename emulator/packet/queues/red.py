@@ -8,6 +8,8 @@ MIN_THRESHOLD = 1 / 6  # of the buffer
 MAX_THRESHOLD = 1 / 2
 MAX_PROBABILITY = 0.1
 
+STATE = {"average_queue": "f8", "spared": "i8"}  # spared: arrivals since the last early drop
+
 
 @inline
 def _probability(fill: float) -> float:
@@ -18,7 +20,7 @@ def _probability(fill: float) -> float:
 
 
 @inline
-def drops_early(link: Record, now_s: float, size: int) -> bool:
+def drops_early(link: Record, now_s: float, size: int, is_attack: bool) -> bool:
     """Update the average queue for an arrival, and decide its fate."""
     if not link.busy:
         missed_packets = (now_s - link.idle_since_s) / (size * link.byte_s)

@@ -1,0 +1,8 @@
+"""The paper's link: strict priority for the flood, on the wire and in the buffer."""
+
+from emulator.packet.compiled import Record, inline
+
+
+@inline
+def favours_attack(link: Record) -> bool:
+    return True
