@@ -122,7 +122,7 @@ class RandomAttack(BudgetedAttack):
 
 
 class BestResponseAttack(AimedAttack):
-    noise: Fraction = 0.0
+    noise: Fraction | None = 0.0
     margin: Number | None = None
 
     def chooser(self, target: Target, rng: np.random.Generator) -> Chooser:
@@ -144,6 +144,7 @@ class BestResponseAttack(AimedAttack):
 
 
 class PulsingAttack(BestResponseAttack):
+    noise: Fraction | None = None
     period_s: Period = Field(default=2.0, alias="period")
     duty: Fraction = 0.5
 

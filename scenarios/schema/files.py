@@ -20,6 +20,8 @@ from scenarios.schema.scenario import Scenario, Source
 from scenarios.schema.traces import TraceFile
 
 MAX_NETWORK_FILE_BYTES = 16_000_000
+_TRAFFIC_ORDER = ("kind", "packet_size", "packet_mix", "rate", "flows")
+_AIM_ORDER = ("start", "kind", "budget", "bot_rate", "weights", "reaction")
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -78,8 +80,16 @@ def _with_trace(table: object, keys: dict[str, Any], path: Path) -> dict[str, An
     return {key: keys[key] for key in keys if key not in own} | table.write_resolved(path)
 
 
+def _led_by(first: tuple[str, ...], keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: keys[key] for key in first if key in keys} | keys
+
+
 def write_resolved(scenario: Scenario, path: Path, heading: str = "") -> None:
-    """Write a file that repeats the scenario on any machine, with its traces beside it."""
+    """Write a file that repeats the scenario on any machine, with its traces beside it.
+
+    A sweep knows its finished runs by a hash of this text. So a scenario that an earlier release
+    could read must keep its text: the same keys, in the same order.
+    """
     options: dict[str, Any] = {"by_alias": True, "exclude_none": True, "mode": "json"}
     keys = scenario.model_dump(exclude={"topology", "network"}, **options)
     if isinstance(scenario.traffic, PairKeys):
@@ -93,9 +103,11 @@ def write_resolved(scenario: Scenario, path: Path, heading: str = "") -> None:
         keys["traffic"] |= {"flows": scenario.shape.flows} if scenario.shape.flows else {}
         if not scenario.defender.steers_networks:  # the default, in whose place a script's played
             del keys["defender"]
-    keys["traffic"] = _with_trace(scenario.traffic, keys["traffic"], path.with_name("traffic.csv"))
+    traffic = _led_by(_TRAFFIC_ORDER, keys["traffic"])
+    keys["traffic"] = _with_trace(scenario.traffic, traffic, path.with_name("traffic.csv"))
+    attacks = [_led_by(_AIM_ORDER, own) if "budget" in own else own for own in keys["attacks"]]
     keys["attacks"] = [
-        _with_trace(attack, keys["attacks"][index], path.with_name(f"attack-{index}.csv"))
+        _with_trace(attack, attacks[index], path.with_name(f"attack-{index}.csv"))
         for index, attack in enumerate(scenario.attacks)
     ]
     text = tomli_w.dumps({key: value for key, value in keys.items() if value != []})
