@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from emulator.attackers.interface import Sight
-from emulator.attackers.timing import Schedule
+import numpy as np
+
+from emulator.attackers.interface import Sight, Target
+from emulator.attackers.timing import Irregular, Regular, Schedule
 from emulator.links import Mask, Vector
 from emulator.traffic import Flood
 
@@ -29,6 +31,23 @@ Between aims its last answer stands, unless it has a method `between_aims` of th
 """
 Move = Callable[[float, Vector], tuple[Vector, float]]
 """Turns the rates chosen into those sent at a time, and says when it must next be asked."""
+
+
+class Phase(NamedTuple):
+    """What every part is made from, before the values of its own keys."""
+
+    target: Target
+    rng: np.random.Generator
+    irregular: bool = False
+
+    def own_rng(self) -> np.random.Generator:
+        """Return a stream for one part, so that what it draws never depends on the defender."""
+        return self.rng.spawn(1)[0]
+
+    def schedule(self, period_s: float) -> Schedule:
+        if self.irregular:
+            return Irregular(self.target.start_s, period_s, self.own_rng())
+        return Regular(self.target.start_s, period_s)
 
 
 class Sender(Protocol):

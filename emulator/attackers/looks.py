@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emulator.attackers.composed import Phase
 from emulator.attackers.interface import Sight
 from emulator.attackers.timing import MovingAverage, reached
 
@@ -32,8 +33,8 @@ class Past:
 class Jitter:
     """Each look is older by a time drawn evenly from zero to `jitter_s`."""
 
-    def __init__(self, jitter_s: float, rng: np.random.Generator) -> None:
-        self._jitter_s, self._rng = jitter_s, rng
+    def __init__(self, phase: Phase, jitter_s: float) -> None:
+        self._jitter_s, self._rng = jitter_s, phase.own_rng()
         self._past = Past(jitter_s)
 
     def __call__(self, sight: Sight) -> Sight:
@@ -44,16 +45,19 @@ class Jitter:
 class Noise:
     """Misjudges each link's traffic, afresh at every look, by a relative Gaussian error."""
 
-    def __init__(self, deviation: float, rng: np.random.Generator) -> None:
-        self._deviation, self._rng = deviation, rng
+    def __init__(self, phase: Phase, deviation: float) -> None:
+        self._deviation, self._rng = deviation, phase.rng
 
     def __call__(self, sight: Sight) -> Sight:
         errors = self._rng.normal(1.0, self._deviation, len(sight.traffic_bps))
         return replace(sight, traffic_bps=sight.traffic_bps * np.maximum(errors, 0.0))
 
 
-class Average(MovingAverage):
+class Average:
     """Judges by a moving average of the traffic."""
 
+    def __init__(self, phase: Phase, memory_s: float) -> None:
+        self._mean = MovingAverage(memory_s)
+
     def __call__(self, sight: Sight) -> Sight:
-        return replace(sight, traffic_bps=self.update(sight.time_s, sight.traffic_bps))
+        return replace(sight, traffic_bps=self._mean.update(sight.time_s, sight.traffic_bps))

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emulator.attackers.composed import Phase
 from emulator.attackers.timing import MovingAverage, Schedule, reached
 from emulator.links import Vector
 
 
-class Ramp(MovingAverage):
+class Ramp:
     """Shifts the flood gradually, as bots that take their orders one by one do."""
 
+    def __init__(self, phase: Phase, memory_s: float) -> None:
+        self._mean = MovingAverage(memory_s)
+
     def __call__(self, time_s: float, rates_bps: Vector) -> tuple[Vector, float]:
-        return self.update(time_s, rates_bps), math.inf
+        return self._mean.update(time_s, rates_bps), math.inf
 
 
 @dataclass(frozen=True)

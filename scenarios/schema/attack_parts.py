@@ -1,11 +1,16 @@
-"""The keys that every attack with a budget shares, and the part that each key adds."""
+"""The keys that every attack with a budget shares, and the part that each key adds.
 
+A new part is a class in `emulator.attackers` and one `Part` below.
+"""
+
+import re
 from abc import abstractmethod
-from collections.abc import Iterator
-from typing import Annotated, Self
+from collections.abc import Callable, Iterator
+from pkgutil import resolve_name
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, Field, StrictBool, create_model, model_validator
 
 from defender.config.tables import (
     Duration,
@@ -18,16 +23,14 @@ from defender.config.tables import (
 )
 from defender.config.units import rate_text
 from emulator.attackers.bots import Botnet
-from emulator.attackers.changes import Drift, Redraw, Swing
-from emulator.attackers.composed import Change, Chooser, Composed, Goal, Look, Move, Sender
+from emulator.attackers.composed import Chooser, Composed, Goal, Look, Move, Phase, Sender
 from emulator.attackers.interface import Attacker, Target
-from emulator.attackers.looks import Average, Jitter, Noise
-from emulator.attackers.moves import Pulses, Ramp
-from emulator.attackers.timing import Irregular, Regular, Schedule
+from emulator.attackers.moves import Pulses
+from emulator.attackers.timing import Schedule
 from emulator.game.response import checked_weights
 from scenarios.schema.phase import MAX_FLOWS, AttackTable, PerLink
 
-SWING_PERIOD_S = 20.0
+T = TypeVar("T", bound=AttackTable)
 
 
 def _long_enough(period_s: float) -> float:
@@ -39,11 +42,46 @@ def _long_enough(period_s: float) -> float:
 Period = Annotated[Duration, AfterValidator(_long_enough)]
 
 
-def _own(rng: np.random.Generator) -> np.random.Generator:
-    """Return a stream for one part, so that what it draws never depends on the defender."""
-    return rng.spawn(1)[0]
+class Part:
+    """A class in `emulator.attackers`, and the fields that it is made from after the `Phase`.
+
+    A field's key is its name without the unit. The part plays if the first is set and not zero.
+    """
+
+    def __init__(self, where: str, /, **fields: Any) -> None:
+        self.where, self.fields = f"emulator.attackers.{where}", fields
 
 
+# Each group's parts apply in this order. Only attackers that look take the first two groups.
+LOOKS = (
+    Part("looks:Jitter", jitter_s=Duration),
+    Part("looks:Noise", noise=Fraction),
+    Part("looks:Average", average_s=Duration),
+)
+WEIGHT_CHANGES = (
+    Part("changes:Redraw", redraw_s=Period),
+    Part("changes:Drift", drift=Fraction),
+)
+BUDGET_CHANGES = (Part("changes:Swing", swing=Fraction, swing_period_s=Period),)
+MOVES = (Part("moves:Ramp", ramp_s=Duration),)
+
+
+def _key(field: str) -> str:
+    return re.sub(r"_(s|bps)$", "", field)
+
+
+def _with_keys_of(*parts: Part) -> Callable[[type[T]], type[T]]:
+    fields: dict[str, Any] = {
+        field: (kind | None, Field(default=None, alias=_key(field)))
+        for part in parts
+        for field, kind in part.fields.items()
+    }
+    return lambda table: create_model(
+        table.__name__, __base__=table, __module__=table.__module__, **fields
+    )
+
+
+@_with_keys_of(*BUDGET_CHANGES, *MOVES)
 class BudgetedAttack(AttackTable):
     """An attack that chooses where to spend a budget. A kind says how, in `chooser`."""
 
@@ -51,11 +89,8 @@ class BudgetedAttack(AttackTable):
     bot_rate_bps: PositiveRate | None = Field(default=None, alias="bot_rate")
     period_s: Period | None = Field(default=None, alias="period")
     irregular: StrictBool | None = None
-    ramp_s: Duration | None = Field(default=None, alias="ramp")
     duty: Fraction | None = None
     pulse_period_s: Period | None = Field(default=None, alias="pulse_period")
-    swing: Fraction | None = None
-    swing_period_s: Period | None = Field(default=None, alias="swing_period")
 
     @model_validator(mode="after")
     def _check_bots(self) -> Self:
@@ -73,16 +108,17 @@ class BudgetedAttack(AttackTable):
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
         timed = self.period_s or self.pulse_period_s
-        for key, idle, needed in (
+        rules = [
             ("duty", self.duty is not None and not timed, "period or pulse_period"),
             ("pulse_period", self.pulse_period_s and self.duty is None, "duty"),
-            ("swing_period", self.swing_period_s and self.swing is None, "swing"),
-            (
-                "irregular",
-                self.irregular and not (timed or self.swing or getattr(self, "redraw_s", None)),
-                "period",
-            ),
-        ):
+        ]
+        for part in (*LOOKS, *WEIGHT_CHANGES, *BUDGET_CHANGES, *MOVES):
+            (first, switch), *others = self._values(part).items()
+            rules += [
+                (_key(field), value and switch is None, _key(first)) for field, value in others
+            ]
+            timed = timed or (switch and Period in part.fields.values())
+        for key, idle, needed in (*rules, ("irregular", self.irregular and not timed, "period")):
             if idle:
                 raise FieldError((key,), f"does nothing by itself; add {needed}")
         return self
@@ -93,31 +129,29 @@ class BudgetedAttack(AttackTable):
     def sender(self, chooser: Chooser) -> Sender:
         return Botnet(self.bot_rate_bps)
 
-    def looks(self, rng: np.random.Generator) -> Iterator[Look]:
-        yield from ()
+    def _values(self, part: Part) -> dict[str, Any]:
+        return {field: getattr(self, field, None) for field in part.fields}
 
-    def changes(self, target: Target, rng: np.random.Generator) -> Iterator[Change]:
-        if self.swing:
-            period_s = self.swing_period_s or SWING_PERIOD_S
-            yield Swing(self._schedule(period_s, target, rng), self.swing)
+    def _made(self, phase: Phase, *parts: Part) -> Iterator[Any]:
+        for part in parts:
+            values = [*self._values(part).values()]
+            if values[0]:
+                yield resolve_name(part.where)(phase, *values)
 
-    def moves(
-        self, target: Target, aims: Schedule | None, rng: np.random.Generator
-    ) -> Iterator[Move]:
-        if self.ramp_s:
-            yield Ramp(self.ramp_s)
-        pulses = self._schedule(self.pulse_period_s, target, rng) if self.pulse_period_s else aims
+    def looks(self, phase: Phase) -> Iterator[Look]:
+        return self._made(phase, *LOOKS)
+
+    def _moves(self, phase: Phase, aims: Schedule | None) -> Iterator[Move]:
+        """Pulses come last, so that nothing is sent between them."""
+        yield from self._made(phase, *MOVES)
+        pulses = phase.schedule(self.pulse_period_s) if self.pulse_period_s else aims
         if pulses and self.duty is not None:
             yield Pulses(pulses, self.duty)
 
-    def _schedule(self, period_s: float, target: Target, rng: np.random.Generator) -> Schedule:
-        if self.irregular:
-            return Irregular(target.start_s, period_s, _own(rng))
-        return Regular(target.start_s, period_s)
-
     def build(self, target: Target, rng: np.random.Generator) -> Attacker:
         weights = checked_weights(getattr(self, "weights", None), len(target.links))
-        aims = self._schedule(self.period_s, target, rng) if self.period_s else None
+        phase = Phase(target, rng, bool(self.irregular))
+        aims = phase.schedule(self.period_s) if self.period_s else None
         chooser = self.chooser(target, rng)
         return Composed(
             goal=Goal(self.budget_bps, weights),
@@ -125,40 +159,21 @@ class BudgetedAttack(AttackTable):
             sender=self.sender(chooser),
             reaction_s=getattr(self, "reaction_s", 0.0),
             aims=aims,
-            looks=[*self.looks(rng)],
-            changes=[*self.changes(target, rng)],
-            moves=[*self.moves(target, aims, rng)],
+            looks=[*self.looks(phase)],
+            changes=[*self._made(phase, *WEIGHT_CHANGES, *BUDGET_CHANGES)],
+            moves=[*self._moves(phase, aims)],
         )
 
     def peak_bps(self) -> float:
         return self.budget_bps
 
 
+@_with_keys_of(*LOOKS, *WEIGHT_CHANGES)
 class AimedAttack(BudgetedAttack):
     """An attack that looks at the traffic."""
 
     weights: PerLink[Number] | None = None
     reaction_s: Duration = Field(default=0.0, alias="reaction")
-    jitter_s: Duration | None = Field(default=None, alias="jitter")
-    noise: Fraction | None = None
-    average_s: Duration | None = Field(default=None, alias="average")
-    drift: Fraction | None = None
-    redraw_s: Period | None = Field(default=None, alias="redraw")
 
     def check(self, links: int) -> None:
         require_one_per_link("weights", self.weights, links)
-
-    def looks(self, rng: np.random.Generator) -> Iterator[Look]:
-        if self.jitter_s:
-            yield Jitter(self.jitter_s, _own(rng))
-        if self.noise:
-            yield Noise(self.noise, rng)
-        if self.average_s:
-            yield Average(self.average_s)
-
-    def changes(self, target: Target, rng: np.random.Generator) -> Iterator[Change]:
-        if self.redraw_s:
-            yield Redraw(self._schedule(self.redraw_s, target, rng), target.start_s, _own(rng))
-        if self.drift:
-            yield Drift(self.drift, len(target.links), target.start_s, _own(rng))
-        yield from super().changes(target, rng)

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
 from defender.config.tables import Count, FieldError, Number, PositiveRate
-from emulator.attackers.composed import Look, Sender
+from emulator.attackers.composed import Look, Phase, Sender
 from emulator.attackers.interface import Sight, Target
 from emulator.links import Mask
 from emulator.routes import Indices
@@ -126,9 +126,9 @@ class RoutedAttack(AimedAttack):
     def sender(self, chooser: Any) -> Sender:
         return chooser.flows
 
-    def looks(self, rng: np.random.Generator) -> Iterator[Look]:
+    def looks(self, phase: Phase) -> Iterator[Look]:
         yield _by_route
-        yield from super().looks(rng)
+        yield from super().looks(phase)
 
     def lacks_cover(self, routing: Routing) -> bool:
         """Whether disguised bots can find no pair to hide in, wherever they are drawn."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import scenarios
 from emulator import Link, LossLaw, Sight, Target
 from emulator.attackers.changes import Drift
-from emulator.attackers.composed import Goal
+from emulator.attackers.composed import Goal, Phase
 from scenarios.batch.stress.draws import draw_attack
 from tests.emulator.attackers.support import TABLE, build, keys, sight
 from tests.support import small_scenario
@@ -71,7 +71,9 @@ def test_a_swing_takes_its_depth_from_the_budget_halfway_through_its_period():
 
 
 def test_drift_grows_with_the_root_of_time():
-    drift, goal = Drift(0.1, 5000, 0.0, np.random.default_rng(1)), Goal(1.0, np.ones(5000))
+    links = (Link("link", 1),) * 5000
+    phase = Phase(Target(links, LossLaw.of(links)), np.random.default_rng(1))
+    drift, goal = Drift(phase, 0.1), Goal(1.0, np.ones(5000))
     *_, drifted = (drift(step / 10, goal) for step in range(91))
     assert np.log(drifted.weights).std() == pytest.approx(0.1 * 3, rel=0.04)
 
