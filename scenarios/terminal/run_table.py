@@ -44,8 +44,8 @@ def _where_it_hurt(links: list[str], settled: dict[str, Any]) -> str:
     if not (hit := hardest_hit(settled["pairs"])):
         return f"{text}\n  no pair fell short"
     worst = ", ".join(
-        f"{pair['source']} to {pair['target']} ({pair['goodput_bps'] / wanted_bps(pair):.0%} of "
-        f"{show_rate(wanted_bps(pair))})"
+        f"{pair['source']} to {pair['target']} "
+        f"(got {pair['goodput_bps'] / wanted_bps(pair):.0%} of {show_rate(wanted_bps(pair))})"
         for pair in hit[:_NAMED]
     )
     pairs = counted(len(settled["pairs"]), "pair")
