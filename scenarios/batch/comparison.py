@@ -10,11 +10,10 @@ import numpy as np
 
 from defender.config.units import show_rate
 from scenarios.batch.estimates import estimate, gain
-from scenarios.batch.stored import read_summary
+from scenarios.batch.stored import Judged, read_summary
 from scenarios.batch.table import TABLE, estimates, measures
 from scenarios.results import folder as files
 from scenarios.schema.files import load
-from scenarios.schema.scenario import Scenario
 
 VERSION = 1
 SUMMARY = "comparison.json"
@@ -29,11 +28,9 @@ Runs = Mapping[int, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Judged):
     """`summary` is what comparison.json holds, and `timelines` what timelines.json does."""
 
-    scenario: Scenario
-    summary: dict[str, Any]
     timelines: dict[str, Any]
     folder: Path | None = None
 
@@ -41,14 +38,6 @@ class Comparison:
     def defenders(self) -> dict[str, dict[str, Any]]:
         """Each defender's figures, by its name."""
         return {entry["name"]: entry for entry in self.summary["defenders"]}
-
-    @property
-    def verdict(self) -> str:
-        return self.summary["verdict"]
-
-    @property
-    def failures(self) -> list[dict[str, Any]]:
-        return self.summary["failures"]
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self.defenders)} on {self.summary['scenario']}>"

@@ -1,20 +1,25 @@
 """`floodway sweep`."""
 
-import shlex
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from defender.config.errors import InputError
-from scenarios.commands.batch_options import SEEDS_HELP, Scheduler, Workers, kinds_from
-from scenarios.commands.options import AsJson, Engine, Out, ScenarioName, Settings, overrides_from
-from scenarios.commands.run import INTERRUPTED
+from scenarios.commands.batch_options import (
+    SEEDS_HELP,
+    BatchOptions,
+    defenders_option,
+    kinds_from,
+    with_batch_options,
+)
+from scenarios.commands.options import ScenarioName
 
 _EXAMPLE = "traffic.rate=50Mbit/s,80Mbit/s"
 
 
+@with_batch_options
 def command(
+    shared: BatchOptions,
     scenario: ScenarioName,
     vary: Annotated[
         list[str] | None,
@@ -23,61 +28,29 @@ def command(
             help=f"Such as {_EXAMPLE} or 'links.*.buffer=50..200:50'. Repeat it for a grid.",
         ),
     ] = None,
-    defenders: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--defender",
-            "--defenders",
-            metavar="KINDS",
-            help="Such as adaptive,ecmp. Default: the scenario's.",
-        ),
-    ] = None,
+    defenders: Annotated[list[str] | None, defenders_option("the scenario's")] = None,
     seeds: Annotated[
         str | None, typer.Option(metavar="N|LIST", help=f"{SEEDS_HELP} Default: the scenario's.")
     ] = None,
-    engine: Engine = None,
-    settings: Settings = None,
-    out: Out = None,
-    as_json: AsJson = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
 ) -> None:
     """Run every combination of some keys' values, and write one table.
 
     Repeat the command with the same --out to resume it.
     """
     from scenarios.batch.sweep import Campaign
+    from scenarios.batch.table import TABLE
     from scenarios.batch.values import parse_seeds
-    from scenarios.batch.workers import open_pool
-    from scenarios.experiments import play_and_report
-    from scenarios.results.folder import json_text, new_folder
-    from scenarios.terminal.batch import batch_progress, print_ending
-    from scenarios.terminal.run_table import print_warnings
     from scenarios.terminal.sweep_table import print_sweep
 
     if not (vary or defenders or seeds):
         raise InputError(f"nothing is varied; add --vary {_EXAMPLE}, --seeds or --defender")
     chosen = None if seeds is None else parse_seeds(seeds)
     campaign = Campaign(
-        scenario, _axes(vary), kinds_from(defenders), chosen, engine, overrides_from(settings)
+        scenario, _axes(vary), kinds_from(defenders), chosen, shared.engine, shared.overrides
     )
-    print_warnings(campaign.scenario)
-    with open_pool(campaign, workers, scheduler) as pool, batch_progress() as observer:
-        folder = out or new_folder(f"{campaign.scenario.name}-sweep")
-        resume = f"To resume, repeat the command with --out {shlex.quote(str(folder))}"
-        if out is None:
-            observer.note(resume)
-        try:
-            result = play_and_report(campaign, pool, folder, observer)
-        except KeyboardInterrupt:
-            print(f"Interrupted. {resume}", file=sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
-    if as_json:
-        print(json_text({**result.summary, "rows": result.rows}), end="")
-    else:
-        print_sweep(result)
-    print_ending(result.failures, folder, stderr=as_json)
-    raise typer.Exit(1 if result.failures else 0)
+    result, folder = shared.play(campaign, "sweep", resumes=True)
+    summary = result.summary | {"rows": result.rows}
+    shared.finish(summary, lambda: print_sweep(result), result.failures, folder / TABLE)
 
 
 def _axes(options: list[str] | None) -> dict[str, list[Any]]:

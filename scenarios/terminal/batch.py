@@ -13,7 +13,6 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from defender.config.units import show_duration
 from scenarios.batch.estimates import Estimate
 from scenarios.batch.progress import Observer
-from scenarios.batch.table import TABLE
 from scenarios.results.folder import REPORT
 from scenarios.results.words import or_dash
 from scenarios.terminal import console
@@ -79,9 +78,7 @@ def batch_progress() -> Iterator[Observer]:
         yield _Status(bar)
 
 
-def print_ending(
-    failures: Sequence[Mapping[str, Any]], folder: Path, stderr: bool, table: str = TABLE
-) -> None:
+def print_ending(failures: Sequence[Mapping[str, Any]], table: Path, stderr: bool) -> None:
     sys.stdout.flush()
     for failure in failures[:_MAX_FAILURES]:
         values = "".join(f"{key}={value}, " for key, value in failure.get("values", {}).items())
@@ -89,5 +86,5 @@ def print_ending(
         print(f"failed: {run}: {failure['error']}", file=sys.stderr)
     if len(failures) > _MAX_FAILURES:
         print(f"failed: {len(failures) - _MAX_FAILURES:,} more, in the table", file=sys.stderr)
-    lines = f"Table:  {folder / table}\nReport: {folder / REPORT}"
+    lines = f"Table:  {table}\nReport: {table.with_name(REPORT)}"
     print(lines, file=sys.stderr if stderr else sys.stdout)

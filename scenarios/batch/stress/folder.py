@@ -9,10 +9,9 @@ from typing import Any
 from defender.config.units import counted, show_rate
 from scenarios.batch import comparison
 from scenarios.batch.comparison import NOTICEABLE_GAIN, Comparison, open_comparison
-from scenarios.batch.stored import read_summary
+from scenarios.batch.stored import Judged, read_summary
 from scenarios.results import folder as files
 from scenarios.schema.files import load
-from scenarios.schema.scenario import Scenario
 
 VERSION = 1
 SUMMARY = "stress.json"
@@ -25,14 +24,12 @@ MAX_SHOWN_LINKS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stress:
+class Stress(Judged):
     """`summary` is what stress.json holds.
 
     `confirmation` compares the defender and its rivals against the worst attacker, on fresh seeds.
     """
 
-    scenario: Scenario
-    summary: dict[str, Any]
     confirmation: Comparison | None = None
     folder: Path | None = None
 
@@ -45,14 +42,6 @@ class Stress:
     @property
     def trials(self) -> list[dict[str, Any]]:
         return self.summary["trials"]
-
-    @property
-    def verdict(self) -> str:
-        return self.summary["verdict"]
-
-    @property
-    def failures(self) -> list[dict[str, Any]]:
-        return self.summary["failures"]
 
     def __repr__(self) -> str:
         return f"<Stress of {self.summary['defender']} on {self.summary['scenario']}>"

@@ -10,6 +10,7 @@ from scenarios.batch.contenders import Contender
 from scenarios.batch.jobs import Pool, play
 from scenarios.batch.progress import Observer
 from scenarios.batch.workers.parcel import parcel_of
+from scenarios.schema.scenario import Scenario
 
 MAX_WORKERS = 1024
 
@@ -17,6 +18,7 @@ Found = TypeVar("Found", covariant=True)
 
 
 class Batch(Protocol[Found]):
+    scenario: Scenario
     contenders: list[Contender]
     stored_in: Path | None
     """The folder, once this batch has stored its results there."""
