@@ -3,6 +3,9 @@
 The only sign is that senders give up: the link is offered far less than its share, though it has
 room. A few large flows can look the same, so a suspect is neither preferred nor drained. It keeps
 half of its usual share, which also shows when it has healed.
+
+The other links tell what is due. If all of them are congested or drained, they tell too little,
+and the link is held to the demand that was last seen.
 """
 
 import logging
@@ -17,9 +20,15 @@ STARVED, FED = 0.125, 0.3
 """A link is suspected below the first part of its due traffic, and cleared above the second."""
 LEAST_DUE = 0.02
 """Less traffic than this share of the capacity is too few flows to judge by."""
+LEAST_SPLIT = 0.01
 FULL, LOSSY = 0.9, 0.02
 
 log = logging.getLogger(__name__)
+
+
+def _demand_bps(sent_bps: Vector, split: Vector) -> Vector:
+    """Return the whole demand that each rate implies, or 0 where its share is too small to tell."""
+    return np.divide(sent_bps, split, out=np.zeros(len(split)), where=split > LEAST_SPLIT)
 
 
 class BlackHoles:
@@ -29,6 +38,7 @@ class BlackHoles:
         self._usual = config.fallback_split
         self._patience_s = config.route.suspect_after_s or max(5.0, 3 * config.sample_interval_s)
         self._doubt_s = np.zeros(len(self._names))
+        self._last_demand_bps = np.zeros(len(self._names))
         self._suspects = np.zeros(len(self._names), dtype=bool)
 
     def suspects(self, up: Mask) -> Mask:
@@ -43,18 +53,22 @@ class BlackHoles:
         """A verdict changes when the evidence has spoken against it for the whole patience."""
         judged = measured & seen.up
         sent, split = seen.sent_bps * judged, seen.split * judged
-        others = split.sum() - split
-        due = np.divide(
-            split * (sent.sum() - sent), others, out=np.zeros(len(sent)), where=others > 0.01
-        ).clip(max=self._capacity_bps)
         offered = sent if seen.other_bps is None else sent + seen.other_bps
         congested = (offered > FULL * self._capacity_bps) | (
             seen.delivered_bps < (1 - LOSSY) * sent
         )
+        calm = split * ~congested
+        shown_bps = _demand_bps(sent.sum() - sent, split.sum() - split)
+        hidden = calm.sum() - calm <= LEAST_SPLIT
+        demand_bps = np.maximum(shown_bps, self._last_demand_bps * hidden)
+        due = np.minimum(split * demand_bps, self._capacity_bps)
         enough = due >= LEAST_DUE * self._capacity_bps
         starved = enough & ~congested & (sent < STARVED * due) & (split >= KEPT_SHARE * self._usual)
-        cleared = ~enough | (sent > FED * due)
-        contrary = np.where(self._suspects, cleared, starved)
+        cleared = ~enough | (sent >= FED * np.minimum(split * shown_bps, due))
+        sound = np.where(self._suspects, cleared, ~starved)
+        now_bps = np.maximum(shown_bps, _demand_bps(sent, split))
+        self._last_demand_bps = np.where(sound, now_bps, demand_bps)
+        contrary = sound == self._suspects
         self._doubt_s = np.where(judged, (self._doubt_s + seen.interval_s) * contrary, 0)
         for link in np.flatnonzero(self._doubt_s >= self._patience_s):
             self._suspects[link] ^= True

@@ -57,3 +57,32 @@ def test_other_reasons_for_little_traffic_raise_no_suspicion(holes, seen):
 def test_the_last_link_that_is_up_is_used_even_if_suspected(holes):
     assert watch(holes, 5, sent=[5, 0, 0]) == [False, True, True]
     assert not holes.shares(np.array([False, True, True])).any()
+
+
+FLOODS = [30, 30, 0]
+
+
+def test_a_black_hole_is_found_after_floods_have_driven_all_traffic_into_it(holes):
+    watch(holes, 1, sent=[5, 5, 0.01])
+    assert watch(holes, 5, sent=[0, 0, 0.01], split=[1, 0, 256], other=FLOODS)[2]
+
+
+def test_the_only_link_in_use_is_suspected_if_its_traffic_collapses_but_not_if_it_ebbs(holes):
+    for sent in 9 * 0.7 ** np.arange(20):
+        assert not any(watch(holes, 5, sent=[0, 0, sent], split=[0, 0, 1], other=FLOODS))
+    watch(holes, 1, sent=[0, 0, 9], split=[0, 0, 1], other=FLOODS)
+    assert watch(holes, 5, sent=[0, 0, 0.01], split=[0, 0, 1], other=FLOODS)[2]
+
+
+def test_floods_that_throttle_the_other_links_do_not_clear_a_suspect(holes):
+    assert watch(holes, 5, sent=[5, 5, 0.01])[2]
+    assert watch(holes, 60, sent=[0.3, 0.3, 0.01], split=[5, 5, 2], other=FLOODS)[2]
+
+
+@pytest.mark.parametrize("left", [0, 0.3])
+def test_a_link_whose_senders_merely_finished_is_cleared_and_stays_clear(holes, left):
+    watch(holes, 1, sent=[0, 0, 9], split=[0, 0, 1], other=FLOODS)
+    assert watch(holes, 5, sent=[0, 0, left], split=[0, 0, 1], other=FLOODS)[2]
+    assert not watch(holes, 5, sent=np.full(3, left / 6), split=[5, 5, 2], other=FLOODS)[2]
+    for _ in range(20):
+        assert not any(watch(holes, 1, sent=[0, 0, left], split=[0, 0, 1], other=FLOODS))
