@@ -25,6 +25,7 @@ class _Totals(NamedTuple):
     seconds: float
     flooded_s: float
     moved: float
+    goodput_bytes: float
     bytes_by_class: dict[str, Vector]
 
 
@@ -57,7 +58,7 @@ class Metrics(Collector):
         self._totals: _Totals | None = None
 
     def record(self, reading: Reading, wall_time_s: float | None = None) -> None:
-        before = self._totals or _Totals(reading, 0.0, 0, 0.0, 0.0, 0.0, {})
+        before = self._totals or _Totals(reading, 0.0, 0, 0.0, 0.0, 0.0, 0.0, {})
         totals = dict(before.bytes_by_class)
         for name, fates in _bytes_by_class(reading).items():
             totals[name] = totals.get(name, 0) + fates
@@ -71,6 +72,7 @@ class Metrics(Collector):
             before.flooded_s + reading.interval_s * under_flood,
             before.moved
             + (traffic_moved(before.latest.split, reading.split) if moved is None else moved),
+            before.goodput_bytes + reading.goodput() * reading.interval_s / 8,
             totals,
         )
 
@@ -117,6 +119,7 @@ class Metrics(Collector):
         yield from _counter("samples", "Samples taken.", totals.samples)
         yield from _counter("measured_seconds", "The time that the samples cover.", totals.seconds)
         yield from _counter("flooded_seconds", "The time with a link flooded.", totals.flooded_s)
+        yield from _counter("goodput_bytes", "Legitimate bytes that arrived.", totals.goodput_bytes)
         yield from _counter("traffic_moved", "Shares of the flows moved, summed.", totals.moved)
         yield from _gauge(
             "last_sample_timestamp_seconds", "When the last sample was taken.", totals.wall_time_s

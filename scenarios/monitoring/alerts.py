@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from scenarios.monitoring.queries import AGENT, LEGITIMATE, LONG_WINDOW, Queries
+from scenarios.monitoring.queries import AGENT, LONG_WINDOW, Queries
 
 JOB = "floodway"
 DELIVERED_SHARE = 0.8
@@ -80,8 +80,8 @@ def rules() -> dict[str, Any]:
     changes = q.metric("attacker_changes_total")
     listed = [
         {"record": _WINDOW, "expr": _window()},
-        {"record": _GOODPUT, "expr": _windowed(lambda q: q.bits("delivered", LEGITIMATE))},
-        {"record": _DELIVERED, "expr": _windowed(lambda q: q.share("delivered", LEGITIMATE))},
+        {"record": _GOODPUT, "expr": _windowed(Queries.goodput)},
+        {"record": _DELIVERED, "expr": _windowed(Queries.delivered_share)},
         {"record": _FLOODED, "expr": _windowed(Queries.flooded)},
         {"record": _MOSTLY_FLOODED, "expr": _windowed(Queries.mostly_flooded)},
         _alert(

@@ -66,7 +66,7 @@ def _attack() -> Lines:
     )
     flood = stat(
         "Flood",
-        "All other traffic offered to the links.",
+        "All other traffic offered to the links. In a network it counts at each link on its way.",
         _Q.bits("sent", ATTACK),
         "bps",
         colour="orange",
@@ -93,11 +93,11 @@ def _attack() -> Lines:
 
 
 def _goodput() -> Lines:
-    delivered = _Q.bits("delivered", LEGITIMATE)
+    delivered = _Q.goodput()
     share = stat(
         "Share delivered",
         "Legitimate traffic delivered, as a share of what was sent.",
-        _Q.while_fresh(_Q.share("delivered", LEGITIMATE)),
+        _Q.while_fresh(_Q.delivered_share()),
         "percentunit",
         steps={0: "red", DELIVERED_SHARE: "orange", 0.98: "green"},
     )
@@ -105,7 +105,7 @@ def _goodput() -> Lines:
     history = graph(
         "Goodput",
         "Rates count the agent's own time, so they hold at any pace of a run.",
-        {"delivered": delivered, "sent": _Q.bits("sent", LEGITIMATE)},
+        {"delivered": delivered, "sent": _Q.offered()},
         "bps",
         colours=["blue", "text"],
     )
@@ -139,7 +139,7 @@ def _whereabouts() -> Lines:
         stacked=True,
     )
     delivered = _Q.bits("delivered", LEGITIMATE, LINK)
-    loss = _Q.share("dropped", LEGITIMATE, LINK)
+    loss = _Q.loss(LEGITIMATE)
     queue = _Q.of_links("link_queue_packets")
     return [
         [flood, split],

@@ -58,17 +58,31 @@ class Queries:
 
     def _bytes_per_second(self, fate: str, kind: str, by: str) -> str:
         links = self.links if by == LINK else ""
-        counted = f"sum by ({by}) ({self.rate(f'link_{fate}_bytes_total', kind, links)})"
-        last = f"sum by ({by}) ({self.metric(f'link_{fate}_bytes_per_second', kind, links)})"
+        return self._summed(f"link_{fate}_bytes", by, kind, links)
+
+    def _summed(self, name: str, by: str, *matchers: str) -> str:
+        counted = f"sum by ({by}) ({self.rate(f'{name}_total', *matchers)})"
+        last = f"sum by ({by}) ({self.metric(f'{name}_per_second', *matchers)})"
         return f"({self.per_second(counted)} or {self.while_fresh(last)})"
+
+    def goodput(self) -> str:
+        """In bit/s, from end to end: a network's links count a packet at every hop."""
+        return f"8 * {self._summed('goodput_bytes', AGENT)}"
+
+    def offered(self) -> str:
+        """The legitimate bit/s that were sent. A packet arrives or is dropped, but only once."""
+        return f"({self.goodput()} + {self.bits('dropped', LEGITIMATE)})"
+
+    def delivered_share(self) -> str:
+        return f"{self.goodput()} / ({self.offered()} > 0)"
 
     def bits(self, fate: str, kind: str, by: str = AGENT) -> str:
         """The bit/s of one class of traffic that were sent, delivered or dropped."""
         return f"8 * {self._bytes_per_second(fate, kind, by)}"
 
-    def share(self, fate: str, kind: str, by: str = AGENT) -> str:
-        """The share of what was sent that met this fate. An empty `kind` means all traffic."""
-        part, whole = (self._bytes_per_second(each, kind, by) for each in (fate, "sent"))
+    def loss(self, kind: str) -> str:
+        """The share of what it was sent that each link dropped. An empty `kind` is all traffic."""
+        part, whole = (self._bytes_per_second(fate, kind, LINK) for fate in ("dropped", "sent"))
         return f"{part} / ({whole} > 0)"
 
     def load(self, fate: str, kind: str) -> str:
@@ -80,7 +94,7 @@ class Queries:
         """The links that are flooded on average, by the tests of `defender.metrics.floods`."""
         return (
             f"{self.load('sent', ATTACK)} > {FLOOD_SHARE}"
-            f" or ({self.share('dropped', '', LINK)} > {LOSS_SHARE}"
+            f" or ({self.loss('')} > {LOSS_SHARE}"
             f" and {self.load('sent', LEGITIMATE)} < {OWN_SHARE})"
         )
 

@@ -10,6 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 import yaml
 
 from scenarios.monitoring.alerts import rules
+from scenarios.monitoring.dashboard import dashboard
 from tests.support import require, wait_for
 
 MARKUP, FORMULA, QUOTED = (
@@ -51,6 +52,13 @@ def selector(name, labels):
 def expect(query, second, *labels, value=1):
     samples = [{"labels": selector("", each), "value": value} for each in labels]
     return {"expr": query, "eval_time": f"{second}s", "exp_samples": samples}
+
+
+def panel(title):
+    """With a short window, as from a datasource that does not know the scrape interval."""
+    (found,) = (panel for panel in dashboard()["panels"] if panel["title"] == title)
+    query = found["targets"][0]["expr"].replace("$__rate_interval", "4s")
+    return query.replace("$instance", "edge").replace("$link", ".*")
 
 
 def promtool_test(folder, series, interval, expected, evaluation="1s"):

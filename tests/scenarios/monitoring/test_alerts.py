@@ -8,7 +8,16 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 import scenarios
 from scenarios.monitoring.export import write_openmetrics
-from tests.scenarios.monitoring.support import FIRING, MARKUP, expect, promtool_test, selector
+from tests.scenarios.monitoring.support import (
+    FIRING,
+    MARKUP,
+    expect,
+    panel,
+    promtool_test,
+    selector,
+)
+from tests.scenarios.networks.cases import flood as flood_of
+from tests.scenarios.networks.cases import links, triangle
 
 pytestmark = pytest.mark.system
 
@@ -28,8 +37,12 @@ def series_of(flood=0, split=(1, 1), traffic=None, speed=1, router=False, capaci
         "attacks": [{"start": "40s", "kind": "constant", "rates": [f"{flood}Mbit/s", "0"]}],
         "defender": {"kind": "static", "split": [*split]},
     }
+    return stored(scenario, speed, router)
+
+
+def stored(scenario, speed=1, router=False):
     text, values = io.StringIO(), defaultdict(list)
-    write_openmetrics(scenarios.run(scenario), text, "agent", 0, step_s=speed)
+    write_openmetrics(scenarios.run(scenario), text, "edge", 0, step_s=speed)
     for family in text_string_to_metric_families(text.getvalue()):
         for sample in family.samples:
             uncounted = router and sample.labels.get("class") == "attack"
@@ -69,6 +82,28 @@ def check(folder, series, firing_at):
 )
 def test_traffic_alerts_are_quiet_before_a_flood_and_tell_what_it_does(tmp_path, run, firing):
     check(tmp_path, series_of(**run), {35: [], 90: firing})
+
+
+def test_on_a_network_goodput_and_its_alert_count_from_end_to_end(tmp_path):
+    """The last of four hops loses half, so the links carry seven eighths of what they are sent."""
+    line = triangle(
+        duration="40s",
+        sample_interval="1s",
+        network={"links": links("AB", "BC", "CD", "DE")},
+        traffic={"pairs": [{"source": "A", "target": "E", "rate": "60Mbit/s"}]},
+        attacks=flood_of("D>E", 140),
+    )
+    figures = {
+        panel("Delivered"): 30e6,
+        panel("Lost"): 30e6,
+        "instance:floodway_delivered:ratio": 0.5,
+    }
+    expected = [
+        expect(f"round(10 * sum({query}))", 35, {}, value=10 * value)
+        for query, value in figures.items()
+    ]
+    alerts = {"alertname": LOW}, {"alertname": FLOODED, "link": "D>E"}
+    promtool_test(tmp_path, stored(line), "1s", [*expected, expect(FIRING, 35, *alerts)])
 
 
 def test_too_much_traffic_of_our_own_is_low_goodput_but_no_flood(tmp_path):

@@ -46,6 +46,8 @@ def test_a_backfilled_run_answers_with_the_summarys_goodput_and_fills_every_pane
         by_counter = f"8 * {delivered} / sum(floodway_measured_seconds_total)"
         by_gauge = "8 * avg_over_time(floodway_goodput_bytes_per_second[1h])"
         assert server.values(by_counter, time=end) == goodput
+        by_total = "8 * floodway_goodput_bytes_total / floodway_measured_seconds_total"
+        assert server.values(by_total, time=end) == goodput
         assert server.values(by_gauge, time=end) == goodput
         assert server.api("label/link/values") == sorted(NAMES)
         panels = server.panels(stack, view["var-instance"][0], start, end)

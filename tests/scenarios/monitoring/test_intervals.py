@@ -9,8 +9,7 @@ import pytest
 from defender.interface import Belief, Network
 from defender.metrics.collector import Metrics
 from defender.metrics.reading import Bytes, Reading
-from scenarios.monitoring.dashboard import dashboard
-from tests.scenarios.monitoring.support import FIRING, expect, promtool_test, selector
+from tests.scenarios.monitoring.support import FIRING, expect, panel, promtool_test, selector
 
 pytestmark = pytest.mark.system
 
@@ -65,13 +64,6 @@ def scraped(sample_s, scrape_s, trouble):
             for sample in family.samples:
                 series[selector(sample.name, sample.labels | AGENT)][scrape] = f"{sample.value:f}"
     return {name: " ".join(points.get(i, "_") for i in scrapes) for name, points in series.items()}
-
-
-def panel(title):
-    """With a short window, as from a datasource that does not know the scrape interval."""
-    (found,) = (panel for panel in dashboard()["panels"] if panel["title"] == title)
-    query = found["targets"][0]["expr"].replace("$__rate_interval", "4s")
-    return query.replace("$instance", "edge").replace("$link", ".*")
 
 
 def check(folder, pace, trouble, status, alerts, *more):
