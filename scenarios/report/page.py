@@ -40,6 +40,12 @@ class Table:
     limit: int = 200
     note: str = ""
 
+    @property
+    def columns(self) -> list[int]:
+        """Those to show: a column of figures is left out if it holds only dashes."""
+        every = range(len(self.header))
+        return [n for n in every if n < self.words or any(row[n] != "-" for row in self.rows)]
+
 
 @dataclass(frozen=True)
 class Bar:

@@ -10,7 +10,6 @@ import numpy as np
 
 from defender.config.units import show_duration, show_rate
 from defender.interface import Vector
-from scenarios.report.charts.labels import told_apart
 from scenarios.report.links import Grid
 from scenarios.report.map import layout
 from scenarios.schema.scenario import Scenario
@@ -18,7 +17,6 @@ from scenarios.schema.scenario import Scenario
 COLUMNS = ("sent_bps", "dropped_bps", "attack_sent_bps", "split", "up")
 MAX_STEPS = 150
 MAX_CELLS = 20_000
-MAX_NAME = 14
 LANE_WIDTH = 3.0
 VACATED = 0.01
 """A link that keeps less than this share of its ordinary traffic is not shown as losing it."""
@@ -140,8 +138,12 @@ def network_map(
     positions = [node.position for node in scenario.network.topology.nodes]
     points, targets = layout.places(graph, positions), _targets(scenario)
     attached_bps = np.bincount(graph.tail, graph.capacity_bps, len(points))
+    lost_bps = np.sum([lost for _, lost, *_ in grids], axis=(0, 1))
+    troubled = lost_bps > 0.1 * lost_bps.max()
+    harmed = {*graph.tail[troubled].tolist(), *graph.head[troubled].tolist()}
     order = sorted(
-        range(len(points)), key=lambda n: (graph.nodes[n] not in targets, -attached_bps[n])
+        range(len(points)),
+        key=lambda n: (graph.nodes[n] not in targets, n not in harmed, -attached_bps[n]),
     )
     weight = round(min(max((50 / len(points)) ** 0.4, 0.35), 1.3), 2)
     strokes = layout.strokes(graph, points, LANE_WIDTH * weight)
@@ -157,7 +159,7 @@ def network_map(
             for name, (x, y) in zip(graph.nodes, points.round(1).tolist(), strict=True)
         ],
         links=[*zip(names, strokes, widths.round(1).tolist(), strict=True)],
-        labels=layout.labels(told_apart(graph.nodes, MAX_NAME), points, order),
+        labels=layout.labels(graph, points, order, troubled),
         weight=weight,
         times=[show_duration(edge_s) for edge_s in edges_s[kept].tolist()],
         opening=_opening(grids),

@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from emulator.topology.graph import Graph
 from emulator.topology.network import Point
+from scenarios.report.charts.labels import font, told_apart
 
 Points = NDArray[np.float64]
 """A row of x and y for each node."""
 
-WIDTH, MAX_HEIGHT, MARGIN = 480, 440, 16
+WIDTH, MAX_HEIGHT, MARGIN = 480, 440, 20
 MAX_RELAXED_NODES = 300
-MAX_LETTERS = 160
-LETTER_WIDTH, LETTER_HEIGHT = 6.6, 12
+MAX_NAME, MAX_LETTERS, LETTER_SIZE = 16, 160, 13
 MAX_STRETCH = 1.5
 _MAX_LANES = 3
+_SIDES = np.array([[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]])
 _UNKNOWN = {None, (0.0, 0.0)}  # files write zeros for a place that they do not know
 
 
@@ -28,7 +29,6 @@ class Label(NamedTuple):
     text: str
     x: float
     y: float
-    width: float
 
 
 def _hops(graph: Graph) -> NDArray[np.float64]:
@@ -120,17 +120,29 @@ def strokes(graph: Graph, points: Points, lane_width: float) -> Iterator[str]:
         yield "M" + " ".join(f"{v:.1f}" for v in np.ravel(points[[tail, head]] + right * lane))
 
 
-def labels(names: Sequence[str], points: Points, order: Sequence[int]) -> list[Label]:
-    """Name the nodes in this order, above or below, leaving out each that would cover another."""
+def labels(
+    graph: Graph, points: Points, order: Sequence[int], troubled: NDArray[np.bool_]
+) -> list[Label]:
+    """Name the nodes in this order, each on the side where it hides least of the map.
+
+    A name is left out if it would cover another name, or a node.
+    """
+    names, ways = told_apart(graph.nodes, MAX_NAME), np.linspace(0, 1, 25)[:, None, None]
+    on_links = (1 - ways) * points[graph.tail] + ways * points[graph.head]
+    lengths = np.linalg.norm(on_links[-1] - on_links[0], axis=1)
+    worth = lengths * np.where(troubled, 10, 1)
     placed: list[Label] = []
+    middles, halves = points, np.full_like(points, 3)
     for node in order:
-        width = LETTER_WIDTH * len(names[node])
-        x = float(np.clip(points[node, 0], width / 2, WIDTH - width / 2))
-        for y in (points[node, 1] - 6, points[node, 1] + LETTER_HEIGHT + 2):
-            near = (label for label in placed if abs(label.y - y) < 1.6 * LETTER_HEIGHT)
-            if all(abs(label.x - x) > (label.width + width) / 2 + 8 for label in near):
-                placed.append(Label(names[node], round(x, 1), round(float(y), 1), width))
-                break
+        half = np.array([font(LETTER_SIZE).getlength(names[node]), LETTER_SIZE]) / 2
+        spots = points[node] + _SIDES * (half + np.where(_SIDES.all(axis=1), 3.5, 6)[:, None])
+        spots[:, 0] = spots[:, 0].clip(half[0], WIDTH - half[0])
+        spots = spots[~(np.abs(spots[:, None] - middles) < half + halves).all(axis=2).any(axis=1)]
+        if len(spots):
+            hidden = (np.abs(spots[:, None, None] - on_links) < half + 2).all(axis=3).sum(axis=1)
+            spot = spots[(hidden @ worth).argmin()]
+            middles, halves = np.vstack([middles, spot]), np.vstack([halves, half + 4])
+            placed.append(Label(names[node], *spot.round(1).tolist()))
         if sum(len(label.text) for label in placed) >= MAX_LETTERS:
             break
     return placed

@@ -47,6 +47,10 @@ class Baseline:
     link_sums: dict[str, Grid] = field(default_factory=dict)
     """In a network, the samples' columns that a map needs, summed over time in the same way."""
 
+    @property
+    def mean_bps(self) -> float:
+        return float(self.bits[-1] / self.times_s[-1])
+
     def link_means(self, edges_s: Vector) -> dict[str, Grid]:
         """The edges must be among `times_s`."""
         at, seconds = self.times_s.searchsorted(edges_s - 1e-9), np.diff(edges_s)[:, None]

@@ -52,7 +52,7 @@ def _tiles(result: Result) -> dict[str, str]:
         "Mean goodput": show_rate(result.summary["goodput_bps"]),
         "Settled goodput": show_rate(settled["goodput_bps"]),
         "Of the optimum": or_dash(settled["optimum_share"], percent),
-        "Fullest link": percent(settled["max_utilisation"]) if "pairs" in settled else "-",
+        "Settled peak load": percent(settled["max_utilisation"]) if "pairs" in settled else "-",
         "Recovery": show_duration(last["recovery_s"]),
         "Settled delay": or_dash(settled["delay_s"], show_duration),
     }

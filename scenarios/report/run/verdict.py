@@ -1,11 +1,12 @@
 """A run's verdict: what it delivered, beside the better of the fixed splits and the optimum."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from defender.config.units import counted, show_rate
+from emulator.links import QUEUES
 from scenarios.report.page import Tone, Verdict
 from scenarios.report.run.baselines import Baseline, settled_windows
 from scenarios.report.run.timeline import Timeline
@@ -36,23 +37,27 @@ def _noise_bps(timeline: Timeline, rival: Baseline) -> float:
     return float(2 * np.sqrt((np.diff(gaps) ** 2).sum() / 2) / len(gaps))
 
 
-def _gaps_bps(result: Result, queues: Container[str]) -> float:
-    """Return how far packets can stray from the fluid law on the links with these queues.
+def _gaps_bps(result: Result, flood_first: bool) -> float:
+    """Return how far packets can stray from the fluid law where the flood goes first, or not.
 
     At full load, a Poisson queue of K packets both idles and overflows about 1/2K of the time.
     """
     links = result.scenario.links if result.scenario.engine == "packet" else ()
-    gaps_bps = [k.capacity_bps / (2 * k.buffer_packets) for k in links if k.queue in queues]
+    chosen = (link for link in links if (QUEUES[link.queue] == 0) == flood_first)
+    gaps_bps = [link.capacity_bps / (2 * link.buffer_packets) for link in chosen]
     # In a network only a few links are ever full.
     return sum(gaps_bps if result.scenario.network is None else sorted(gaps_bps)[-_FULL_LINKS:])
 
 
+def _demand_bps(timeline: Timeline) -> float:
+    return np.average(timeline.means["demand_bps"], weights=np.diff(timeline.edges_s))
+
+
 def _beside(result: Result, timeline: Timeline, rival: Baseline) -> Relation:
     """Traffic slips through the gaps of a flood that goes first, which the law does not count."""
-    low_bps = float(rival.bits[-1] / rival.times_s[-1])
-    demand_bps = np.average(timeline.means["demand_bps"], weights=np.diff(timeline.edges_s))
-    high_bps = float(np.fmin(low_bps + _gaps_bps(result, {"flood-first"}), demand_bps))
-    doubt_bps = _noise_bps(timeline, rival) + _gaps_bps(result, {"fifo", "red", "fair"})
+    low_bps, demand_bps = rival.mean_bps, _demand_bps(timeline)
+    high_bps = float(np.fmin(low_bps + _gaps_bps(result, flood_first=True), demand_bps))
+    doubt_bps = _noise_bps(timeline, rival) + _gaps_bps(result, flood_first=False)
     relation, tone = _against(result.summary["goodput_bps"], low_bps, high_bps, doubt_bps)
     span = " to ".join(dict.fromkeys(map(show_rate, (low_bps, high_bps))))
     span = re.sub(r" (\S+)( to \S+ \1)$", r"\2", span)
@@ -72,6 +77,16 @@ def _settled(result: Result, rival: Baseline | None) -> str:
     return text + "."
 
 
+def _losses(result: Result, timeline: Timeline, rival: Baseline) -> str:
+    """An attack touches little of a network's traffic, so the loss says more than the gain."""
+    demand_bps = _demand_bps(timeline)
+    if result.scenario.network is None or not rival.mean_bps < 0.999 * demand_bps:
+        return ""
+    ours = max(1 - result.summary["goodput_bps"] / demand_bps, 0)
+    theirs = 1 - rival.mean_bps / demand_bps
+    return f"It lost {ours:.1%} of the demand, against {theirs:.1%}. "
+
+
 def judge(result: Result, timeline: Timeline, baselines: Sequence[Baseline]) -> Verdict:
     """The headline covers the whole run, so the time spent learning counts against the defender."""
     goodput_bps = result.summary["goodput_bps"]
@@ -82,6 +97,7 @@ def judge(result: Result, timeline: Timeline, baselines: Sequence[Baseline]) -> 
     if rival is not None:
         relation, tone = _beside(result, timeline, rival)
         headline += f", {relation}"
+        detail = _losses(result, timeline, rival) + detail
     if result.misses:
         missed = counted(len(result.misses), "expectation")
         return Verdict(f"The run missed {missed}.", f"{headline}. {detail}", "bad")

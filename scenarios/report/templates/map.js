@@ -1,6 +1,6 @@
 // Paints a network's map for the step that its slider is at.
 const PLANES = ["load", "loss", "flood", "detour", "up"];
-const LOSING = 0.01, FLOODED = 0.05, DETOURED = 0.02, FRAME_MS = 150;
+const LOSING = 0.01, FLOODED = 0.05, DETOURED = 0.02, FRAME_MS = 150, REACH = 20;
 const inPercent = (share) => `${Math.round(100 * share)}%`;
 
 function stateOf({ load, loss, up }) {
@@ -13,6 +13,21 @@ function inWords(cell) {
   if (stateOf(cell) === "down") return "down";
   const parts = ["load", "loss", "flood", "detour"].filter((key) => key === "load" || cell[key] >= 0.005);
   return parts.map((key) => `${key} ${inPercent(cell[key])}`).join(", ");
+}
+
+// Returns the link nearest to the pointer, if one is within a finger's reach.
+function linkNear({ target, clientX, clientY }) {
+  const svg = target.closest("svg");
+  if (!svg) return null;
+  const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(svg.getScreenCTM().inverse());
+  const distances = [...svg.querySelectorAll(".links path")].map((path) => {
+    const [x0, y0, x1, y1] = path.getAttribute("d").slice(1).split(" ").map(Number);
+    const dx = x1 - x0, dy = y1 - y0;
+    const along = Math.min(Math.max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0), 1);
+    return Math.hypot(x0 + along * dx - x, y0 + along * dy - y);
+  });
+  const least = Math.min(...distances);
+  return least <= REACH ? distances.indexOf(least) : null;
 }
 
 // Returns a function that paints the panel at a step, and describes one link or else the fullest.
@@ -33,6 +48,7 @@ function painter(panel, names) {
     const flooded = cells.filter((cell) => cell.flood >= FLOODED).length;
     panel.querySelector(".total").textContent =
       [goodput[step], `${flooded || "no"} link${flooded > 1 ? "s" : ""} flooded`].filter(Boolean).join(", ");
+    panel.querySelector(".chosen").setAttribute("d", links.children[chosen]?.getAttribute("d") ?? "");
     const shown = chosen ?? cells.reduce((best, cell, link) => (cell.load > cells[best].load ? link : best), 0);
     panel.querySelector(".reading").textContent =
       `${chosen === null ? "Fullest: " : ""}${names[shown]}: ${inWords(cells[shown])}`;
@@ -60,9 +76,12 @@ for (const map of document.querySelectorAll(".map")) {
   };
   button.addEventListener("click", () => play(timer === null));
   slider.addEventListener("input", () => { play(false); paint(); });
-  map.addEventListener("pointerover", ({ target }) => {
-    const link = target.matches("svg path") ? [...target.parentNode.children].indexOf(target) : null;
-    if (link !== chosen) { chosen = link; paint(); }
-  });
+  // The controls are left out, so that a link stays chosen while a finger moves the slider.
+  for (const type of ["pointermove", "pointerdown"]) {
+    map.querySelector(".panels").addEventListener(type, (event) => {
+      const link = linkNear(event);
+      if (link !== chosen) { chosen = link; paint(); }
+    });
+  }
   paint();
 }

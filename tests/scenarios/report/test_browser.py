@@ -27,6 +27,12 @@ OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {
     a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 5 && b.top < a.bottom - 5)
   ).map(([e]) => e.textContent);
 })"""
+BESIDE = """(path) => {
+  const [a, b] = [0.5, 0.6].map((part) => path.getPointAtLength(part * path.getTotalLength()));
+  const right = new DOMPoint(a.x - (b.y - a.y) / 4, a.y + (b.x - a.x) / 4);
+  const { x, y } = right.matrixTransform(path.getScreenCTM());
+  return [x, y];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +139,10 @@ def test_the_slider_moves_both_maps_through_the_attack(tmp_path, visit, kind):
         "30 Mbit/s delivered of 60 Mbit/s, 1 link flooded",
         "60 Mbit/s delivered of 60 Mbit/s, 1 link flooded",
     ]
-    panels.first.locator(".links path").nth(2).dispatch_event("pointerover")
+    link = panels.first.locator(".links path").nth(2)
+    link.scroll_into_view_if_needed()
+    page.mouse.click(*link.evaluate(BESIDE))
+    assert panels.last.locator(".chosen").get_attribute("d") == link.get_attribute("d")
     detour = f"{NAMES[0]}>{NAMES[2]} (100 Mbit/s): load"
     readings = [f"{detour} 0%", f"{detour} 60%, detour 60%"]
     assert panels.locator(".reading").all_inner_texts() == readings

@@ -85,3 +85,27 @@ def test_east_is_right_across_the_date_line_and_a_node_without_a_position_joins_
     points = layout.places(graph_of(nx.path_graph(4)), [tokyo, sydney, None, seattle])
     assert points[:, 0].argsort().tolist() == [0, 1, 2, 3]
     assert points[:, 1].argsort().tolist() == [3, 0, 2, 1]
+
+
+def test_every_node_of_a_small_backbone_is_named_and_the_harmed_ones_come_first(tmp_path):
+    backbone = {"network": {"file": "Abilene"}, "traffic": {"matrix": "gravity"}, "duration": "1s"}
+    result = scenarios.run(triangle(**backbone, attacks=flood("Seattle>Denver", 3e4)), out=tmp_path)
+    named = re.findall(r"<text [^>]*>([^<]*)", (tmp_path / "report.html").read_text("utf-8"))
+    assert sorted(named) == sorted(result.scenario.network.graph.nodes)
+    assert set(named[:2]) == {"Seattle", "Denver"}
+
+
+def test_a_name_keeps_off_the_links():
+    points = np.array([[240.0, 200.0], [240, 20], [100, 200], [380, 200]])
+    (label,) = layout.labels(graph_of(nx.star_graph(3)), points, [0], np.zeros(3, dtype=bool))
+    assert label.x == 240
+    assert label.y > 200
+
+
+def test_the_verdict_sets_the_losses_side_by_side_and_empty_columns_are_left_out(tmp_path):
+    """The equal split loses half of A's 60 Mbit/s, and te does until it acts after 1 s of 4."""
+    scenarios.run(triangle(attacks=flood("A>B", 140)), defender="te", out=tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "It lost 8.3% of the demand, against 33.3%." in page
+    assert "settled loss" in page
+    assert "settled delay" not in page
