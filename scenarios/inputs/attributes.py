@@ -22,6 +22,7 @@ PLAUSIBLE_BPS = 1e6
 _CAPACITIES = {
     "linkspeedraw": "bit/s",
     "capacity_bps": "bit/s",
+    "capacity_kbps": "kbit/s",
     "capacity_mbps": "Mbit/s",
     "capacity_gbps": "Gbit/s",
     "capacity": None,
@@ -30,8 +31,8 @@ _CAPACITIES = {
     "speed": None,
     "linkspeed": None,
 }
-_DELAYS = {"delay_s": "s", "delay_ms": "ms", "latency_ms": "ms", "delay_us": "us"}
 _DELAYS_WITH_UNITS = ("delay", "latency")
+_DELAYS = {f"{key}_{unit}": unit for key in _DELAYS_WITH_UNITS for unit in ("s", "ms", "us")}
 _WEIGHTS = ("weight", "cost", "metric", "igp_weight", "igp_metric")
 _LENGTHS_KM = ("length_km", "distance_km", "dist")
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
@@ -165,6 +166,10 @@ def _one_way(edges: list[EdgeRecord], notes: list[str]) -> bool | None:
 
 def _positions(document: Document, notes: list[str]) -> list[Point | None]:
     positions = [_coordinates(node) for node in document.nodes]
+    known = [point for point in positions if point]
+    if (0, 0) in known and all(x % 1 or y % 1 for x, y in known if x or y):
+        # Among measured places, zeros stand for an unknown one, not for the Gulf of Guinea.
+        positions = [point if point != (0, 0) else None for point in positions]
     if not any(positions):
         positions = _pos_as_coordinates(document.nodes)
         keys = [*_DELAYS, *_DELAYS_WITH_UNITS, *_LENGTHS_KM]

@@ -142,8 +142,9 @@ def parse(text: str) -> Document:
         nodes.append(
             NodeRecord(name, attributes | {"label": label.replace("\\N", name), "pos": None})
         )
-    edges = [
-        EdgeRecord(source, target, parser.directed, _attributes(lists), line)
-        for source, target, line, lists in parser.edges.values()
-    ]
+    edges = []
+    for source, target, line, lists in parser.edges.values():
+        attributes = _attributes(lists)
+        one_way = parser.directed and attributes.get("dir") not in ("both", "none")
+        edges.append(EdgeRecord(source, target, one_way, attributes, line))
     return Document(nodes, edges, has_hosts=True)

@@ -13,7 +13,7 @@ from scenarios.inputs.formats.document import (
 from scenarios.inputs.options import TableOptions
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Kind, decimal_marks, is_gap, kind_of, parse_number
-from scenarios.inputs.tables.headings import Heading, end_columns
+from scenarios.inputs.tables.headings import Heading, end_columns, spelling
 from scenarios.inputs.tables.rows import split_rows
 from scenarios.inputs.tables.sheet import find_list
 
@@ -53,9 +53,12 @@ def parse(text: str, options: TableOptions) -> Document:
             raise FileError("lacks its source or its target; add it, or remove the row", row.line)
         edges.append(EdgeRecord(source, target, None, {}, row.line))
     others = {i: _attribute(h) for i, h in enumerate(sheet.headings) if h.text and i not in ends}
-    columns = [(*found, sheet.column(index)) for index, found in others.items() if found]
+    # "capacity_mbps" beats "mbps", which may be the link's traffic.
+    ranked = sorted(others, key=lambda i: sheet.headings[i].name.lower() in ("", "rate"))
+    chosen = {found[0]: (i, found[1]) for i in reversed(ranked) if (found := others[i])}
+    columns = [(key, unit, sheet.column(index)) for key, (index, unit) in chosen.items()]
     mark_of = decimal_marks(chain(*(c for *_, c in columns)), sheet.separator, options.decimal)
-    for key, unit, column in reversed(columns):
+    for key, unit, column in columns:
         mark = mark_of(column)
         for edge, cell in zip(edges, column, strict=True):
             if kind_of(cell[1]) is Kind.NUMBER:
@@ -63,6 +66,9 @@ def parse(text: str, options: TableOptions) -> Document:
                 edge.attributes[key] = f"{number} {own_unit or unit}"
             elif not is_gap(cell[1]):
                 edge.attributes[key] = cell[1]
-    unread = [index for index, found in others.items() if not found]
+    unread = sorted(others.keys() - dict(chosen.values()).keys())
     notes = [f"these columns are not read: {sheet.listing(unread)}"] if unread else []
+    spelt = {spelling(name): name for name in names}
+    if twin := next((name for name in names if spelt[spelling(name)] != name), None):
+        notes.append(f"{twin!r} and {spelt[spelling(twin)]!r} are read as two nodes")
     return Document([NodeRecord(name, {}) for name in names], edges, notes=notes)

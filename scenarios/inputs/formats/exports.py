@@ -34,9 +34,10 @@ def parse_prometheus(text: str) -> Sheet:
     require_room(1, text.count("[") - text.count('"values"') - 1)
     answer = load_json(text)
     with _as_written_by("Prometheus"):
-        if isinstance(answer, dict) and answer.get("status") == "error":
+        answer = answer if isinstance(answer, dict) else {"result": answer}
+        if answer.get("status") == "error":
             raise FileError(f"holds the error {answer['error'][:200]!r}; correct the query")
-        data = answer.get("data", answer) if isinstance(answer, dict) else {"result": answer}
+        data = answer.get("data", answer)
         if data.get("resultType", "matrix") != "matrix":
             raise FileError("answers an instant query; ask /api/v1/query_range")
         results = data["result"]
@@ -50,20 +51,23 @@ def parse_prometheus(text: str) -> Sheet:
                 rows[time].cells[column] = str(value)
         labels = [result.get("metric", {}) for result in results]
         headings = _series_headings(labels)
-    return Sheet([_TIME, *headings], [*rows.values()], ",")
+        doubts = [*(answer.get("warnings") or ()), *["partial"] * bool(answer.get("isPartial"))]
+    notes = tuple(f"the server warned of this answer: {str(text)[:200]!r}" for text in doubts)
+    return Sheet([_TIME, *headings], [*rows.values()], ",", notes=notes)
 
 
 def _series_headings(labels: list[dict[str, str]]) -> list[Heading]:
     """Name each series after the labels that tell it from the others."""
     keys = sorted({key for found in labels for key in found})
     telling = [key for key in keys if len({found.get(key) for found in labels}) > 1]
-    ends = end_columns(keys)
+    ends = [keys[end] for end in end_columns(keys) or ()]
+    pairs = {tuple(map(found.get, ends)) for found in labels}
     headings = []
     for found in labels:
         shown = telling or [key for key in keys if key != "__name__"]
         name = " ".join(found[key] for key in shown if key in found)
-        if ends and set(telling) <= {keys[end] for end in ends}:
-            name = ">".join(found[keys[end]] for end in ends)
+        if ends and len(pairs) == len(labels) and found.keys() >= {*ends}:
+            name = ">".join(found[end] for end in ends)
         selector = ",".join(f'{key}="{found[key]}"' for key in found if key != "__name__")
         metric = Heading.of(found.get("__name__", ""))
         text = f"{metric.text}{{{selector}}}" if found else "value"

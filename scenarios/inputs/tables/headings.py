@@ -12,8 +12,10 @@ _TIME_WORDS |= {"zeit", "datum", "uhrzeit", "zeitstempel", "heure", "temps", "fe
 _TIME_NAMES = {"t", "ts", "utc", "when"}
 _MAX_HEADING_LENGTH = 300
 _ARITHMETIC = re.compile(
-    r"[*\N{MULTIPLICATION SIGN}] ?\d|\d ?\*|[ )\]}]/ ?\d|\bx ?(?:8|10+)\b|thousands|millions"
+    r"[*\N{MULTIPLICATION SIGN}] ?\d|\d ?\*|[ )\]}]/ ?\d|\bx ?(?:8|10+)\b"
+    r"|(?i:thousand|[mb]illion|\bmio\b|\b10+'?s of|\b1e\+?\d|\b10\^)"
 )
+_LONE_PREFIX = re.compile(r"(?i)(?:^|[\W_])(?:[kmgt]|kilo|mega|giga|tera)[ _-]$")
 _END = "(?:node|router)?(?:{})(?:node|router|id|name)?"
 _ENDS = (
     ("source|src|from|origin|ingress", "target|tgt|dst|dest|destination|to|egress|sink"),
@@ -34,6 +36,12 @@ def end_columns(cells: list[str]) -> tuple[int, int] | None:
         if all(found):
             return found[0][0], found[1][0]
     return None
+
+
+def names_targets(text: str) -> bool:
+    """Say whether a matrix's corner, such as "to/from", gives its rows as the targets."""
+    first = _WORD.match(text.replace("/", " "))
+    return bool(first and re.fullmatch(_END.format(_ENDS[0][1]), first[0].lower()))
 
 
 def spelling(text: str) -> str:
@@ -63,7 +71,8 @@ class Heading:
         # A unit in brackets at the end is that of the result.
         apart = re.search(r"[\w)\]}] [(\[]$", text[:start])
         stated = text.endswith("(bit/s)") or (apart and text[end:] in (")", "]"))
-        converted = _ARITHMETIC.search(text) or (unit and re.match(r"/\d", text[end:]))
+        prefixed = bps_in(unit) in (1, 8) and _LONE_PREFIX.search(text[:start])
+        converted = _ARITHMETIC.search(text) or prefixed or (unit and re.match(r"/\d", text[end:]))
         doubt = "converts its numbers" if converted and not stated else ""
         name = re.sub(r"(?: in |[ _,(\[/:-]*)$", "", text[:start]).removeprefix("'")
         if bps_in(unit) != bps_in(unit.lower()) and name and (text.isupper() or text.istitle()):
@@ -72,7 +81,9 @@ class Heading:
         if unit:
             return cls(text, name, unit, doubt=doubt)
         words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower())
-        unit_s = seconds_in(words[-1]) if words else None
+        # "Time (5 min)" gives the step, not the unit.
+        is_step = len(words) > 1 and words[-2].isdecimal() and words[-2] != "1"
+        unit_s = seconds_in(words[-1]) if words and not is_step else None
         subject = words[:-1] if unit_s else words
         is_time = bool(_TIME_WORDS.intersection(words)) or "".join(subject) in _TIME_NAMES
         is_time |= unit_s is not None and not subject and len(words[0]) > 1

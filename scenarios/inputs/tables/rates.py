@@ -1,6 +1,7 @@
 """A column of rates, in bit/s."""
 
 import math
+import re
 from decimal import Decimal
 
 from defender.config.tables import MAX_RATE_BPS
@@ -12,6 +13,7 @@ from scenarios.inputs.tables.headings import Heading
 # Grafana writes an idle link's rate in these.
 _FRACTIONS = {"m": -3, "\N{GREEK SMALL LETTER MU}": -6, "n": -9}
 _GRAFANA_UNITS = ("b/s", "B/s")
+_NO_RATE = re.compile(r"(?i)[ (\[]%|(?<![a-z])(?:[km]?pps|packets|pkts|percent)(?![a-z])")
 
 
 def parse_rates(
@@ -55,10 +57,13 @@ def parse_rates(
         rates_bps.append(abs(float(number * scale)))
         if rates_bps[-1] > MAX_RATE_BPS:
             raise FileError(f"{text!r} is above the limit of 1000 Tbit/s; check its unit", line)
-    if options.unit and heading.unit and not heading.doubt and bare_bps != bps_in(heading.unit):
+    other = bare_bps != bps_in(heading.unit) if heading.unit else _NO_RATE.search(heading.text)
+    if options.unit and other and not heading.doubt:
         notes.append(f"column {heading.text!r} is read as {options.unit}, against its heading")
     elif "BPS" in heading.text and bare_unit and not options.unit:
         notes.append(f"column {heading.text!r} is read as bits, not bytes; unit sets another")
+    elif bare_unit.lower().endswith(("bit", "bits")) and not options.unit:
+        notes.append(f"column {heading.text!r} is read as rates per second, not amounts per row")
     return rates_bps, ", ".join(filter(None, scales)) or bare_unit
 
 

@@ -26,7 +26,7 @@ _MAX_LISTED = 20
 class Sheet:
     """There is a heading for every column, empty where the file has none.
 
-    `holds_rates` says that the format rules out counters.
+    `holds_rates` says that the format rules out counters, and `notes` what it warns of.
     """
 
     headings: list[Heading]
@@ -34,6 +34,7 @@ class Sheet:
     separator: str | None = None
     holds_rates: bool = False
     from_grafana: bool = False
+    notes: tuple[str, ...] = ()
 
     def column(self, index: int) -> list[Cell]:
         return [(row.line, row.cell(index)) for row in self.rows]

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 from emulator.links import Vector
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Kind, is_gap, kind_of
-from scenarios.inputs.tables.headings import Heading, spelling
+from scenarios.inputs.tables.headings import Heading, names_targets, spelling
 from scenarios.inputs.tables.rows import SAMPLE_ROWS, Row
 from scenarios.inputs.tables.sheet import require_room
 from scenarios.inputs.traces.matrices import Entry, Matrices, Pair, Rates, listed
@@ -67,6 +67,10 @@ def _labelled(top: Row, names: list[str], rows: list[Row], rates: Rates) -> Matr
     require_room(len(rows), len(names))
     spelt = {spelling(row.cells[0]): row.cells[0] for row in rows[: len(names)]}
     names = [name if name in spelt.values() else spelt.get(spelling(name), name) for name in names]
+    corner = Heading.of(top.cells[0]) if len(top.cells) > len(names) else Heading()
+    way = -1 if names_targets(corner.text) else 1
+    if way < 0:
+        rates.notes.append("its rows are read as the targets; write from/to in its corner if not")
     entries, left = [], set[str]()
     for number, row in enumerate(rows):
         left = left or set(names)
@@ -75,10 +79,10 @@ def _labelled(top: Row, names: list[str], rows: list[Row], rates: Rates) -> Matr
         left.remove(row.cells[0])
         for column, name in enumerate(names, 1):
             cell = row.line, row.cell(column) or "0"
-            entries.append(Entry(number // len(names), row.cells[0], name, cell))
+            source, target = (row.cells[0], name)[::way]
+            entries.append(Entry(number // len(names), source, target, cell))
     if left:
         raise FileError(f"has no last row for {min(left)!r}; check that the file is complete")
-    corner = Heading.of(top.cells[0]) if len(top.cells) > len(names) else Heading()
     return listed("labelled matrices", entries, replace(rates, heading=corner), names)
 
 

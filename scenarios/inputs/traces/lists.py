@@ -88,6 +88,11 @@ def from_columns(sheet: Sheet, options: DemandOptions, notes: list[str]) -> Matr
     ends = {column: match.groups() for column, match in found.items() if match}
     if not ends:
         raise FileError('holds no demands; head its columns like "A>B", or label source and target')
+    taken = {0, *time_columns(sheet, options), *(column - 1 for column in ends)}
+    if unread := [
+        i for i, kind in enumerate(sheet.kinds) if kind is Kind.NUMBER and i not in taken
+    ]:
+        notes.append(f"these columns name no pair and are not read: {sheet.listing(unread)}")
     series = read_series(sheet, tuple(ends), options, notes)
     return _by_column([*ends.values()], series)
 

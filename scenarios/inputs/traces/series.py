@@ -34,6 +34,7 @@ def read_series(
     sheet: Sheet, choices: Choices, options: DemandOptions, notes: list[str], single: bool = False
 ) -> Series:
     """`single` says that one series is wanted, unless several are chosen."""
+    notes += sheet.notes
     clock = time_columns(sheet, options) or _unmarked_clock(sheet, choices, options, notes, single)
     if clock:
         sheet = replace(sheet, rows=[row for row in sheet.rows if not all(map(is_gap, row.cells))])

@@ -59,6 +59,16 @@ SAME = {
     "columns": (f"time_s{each(',{a}->{b} (Mbps)')}\n0{each(',{rate}')}", {}),
     "labelled": ("Mbit/s,A,B,C\nA,-,10,20\nB,30,,\nC,0,60,0", {}),
     "labelled, shuffled": ("c a b\nB 0 30 0\nA 20 0 10\nC 0 0 60", MBPS),
+    "labelled, targets down": ("to/from,A,B,C\nA,0,30,0\nB,10,0,60\nC,20,0,0", MBPS),
+    "prometheus": (
+        json.dumps(
+            [
+                {"metric": {"src": a, "dst": b, "instance": a}, "values": [[0, str(rate)]]}
+                for (a, b), rate in RATES.items()
+            ]
+        ),
+        MBPS,
+    ),
     "row labels": ("A,0,10,20\nB,30,0,0\nC,0,60,0", MBPS),
     "column labels": ("A,B,C\n0,10,20\n30,0,0\n0,60,0", MBPS),
     "block": ("0 10 20\n30 0 0\n0 60 0", MBPS),
@@ -187,3 +197,8 @@ def test_yates_matrices_agree_with_numpy():
     expected = np.loadtxt(DATA / "abilene-demands.txt").reshape(36, 12, 12)
     assert found.rates_bps.tolist() == expected[:, ~np.eye(12, dtype=bool)].tolist()
     assert found.pairs[12] == ("s2", "s3")
+
+
+def test_a_column_that_names_no_pair_is_not_dropped_in_silence(demands):
+    (note,) = demands("time_s,A>B (Mbps),B-C (Mbps)\n0,1,2").reading.assumed
+    assert note.endswith("not read: 'B-C (Mbps)'")

@@ -227,3 +227,33 @@ def test_a_real_prometheus_answer_replays_with_the_same_mean_rate(tmp_path):
 def test_a_list_of_demands_is_never_played_as_one_series(read):
     with pytest.raises(InputError, match="set source and target"):
         read("time,src,dst,mbps\n0,1,2,100\n0,2,1,200\n1,1,2,110", DemandTrace, step="1s")
+
+
+@pytest.mark.parametrize(
+    "unit", ["million bits/s", "Mio. bit/s", "1e6 bit/s", "M bits/sec", "mega bits per second"]
+)
+def test_a_factor_that_stands_apart_from_the_unit_is_not_dropped(read, unit):
+    text = f"time_s,rate ({unit})\n0,5\n"
+    with pytest.raises(InputError, match="converts its numbers; set unit"):
+        read(text)
+    assert contents(read(text, unit="Mbit/s")) == ([0], [[5e6]])
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "warning"),
+    [
+        ("time_s,volume (Gbit)\n0,5", {}, "not amounts per row"),
+        ("time_s,load (%)\n0,5", {"unit": "Mbit/s"}, "against its heading"),
+        ("time_s,rx_packets\n0,5", {"unit": "Mbit/s"}, "against its heading"),
+        (answer(({}, [[T, "5"]]))[:-1] + ',"isPartial":true}', {"unit": "bps"}, "partial"),
+        (answer(({}, [[T, "5"]]))[:-1] + ',"warnings":["no store"]}', {"unit": "bps"}, "no store"),
+    ],
+)
+def test_numbers_that_may_not_be_the_rates_get_a_warning(read, text, keys, warning):
+    (note,) = read(text, **keys).reading.assumed
+    assert warning in note
+
+
+def test_a_step_in_the_heading_of_the_times_is_not_their_unit(read):
+    table = read(f"Time (5 min),link_g_mbps\n{T},5\n{T + 300},4\n")
+    assert contents(table) == ([0, 300], [[5e6, 4e6]])

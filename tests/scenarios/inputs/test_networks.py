@@ -21,6 +21,8 @@ SAME = {
     + "".join(f"{s}[type=switch]; h{s}[type=host]; h{s} -> {s} -> h{s};\n" for s in "ABC")
     + 'A -> B -> A [cost=5, capacity="1Gbps", delay="2ms"];\n'
     'B -> C -> B [cost=7, capacity="2.5Mbps", delay="500us"];\n}',
+    "dot, arrows both ways": "digraph { A -> B [dir=both capacity_gbps=1 latency_ms=2 cost=5]\n"
+    "B -> C [dir=none capacity_kbps=2500 latency_us=500 cost=7] }",
     "edge list": "source,target,capacity_mbps,delay_ms,weight\nA,B,1000,2,5\nB,C,2.5,0.5,7\n",
     "edge list, both ways": "My links\nFrom;To;Bandwidth;Latency (s);IGP metric\n"
     "A;B;1 Gbit/s;0,002;5\nB;A;1 Gbit/s;0,002;5\nB;C;2,5 Mbit/s;0,0005;7\nC;B;2,5 Mbit/s;500us;7",
@@ -165,3 +167,20 @@ def test_a_damaged_network_is_read_or_refused_but_never_crashes(topology, text, 
     except InputError:
         return
     assert all(capacity > 0 and delay >= 0 for _, capacity, delay, _ in queues(found))
+
+
+def test_zeros_among_measured_places_stand_for_an_unknown_one(topology):
+    found = topology("graph { A [lon=0 lat=0] B [lon=121.5 lat=31.2] A -- B [capacity_mbps=1] }")
+    assert found.network.edges[0].delay_s == 0.001
+    assert "default_delay" in found.reading.assumed[0]
+
+
+def test_names_that_differ_only_in_case_get_a_warning(topology):
+    found = topology("source,target,mbps,delay_ms\nOslo,Bergen,1,1\noslo,Bodo,1,1\n")
+    assert found.reading.assumed == ("'Oslo' and 'oslo' are read as two nodes",)
+
+
+def test_a_column_of_traffic_is_not_taken_for_the_capacity_beside_it(topology):
+    found = topology("source,target,mbps,capacity_mbps,delay_ms\nA,B,3,100,1\n")
+    assert found.network.edges[0].capacity_bps == 100e6
+    assert found.reading.assumed == ("these columns are not read: 'mbps'",)
