@@ -54,6 +54,8 @@ def safe_step(error: float, gradient: Vector, mismatch: float) -> float:
     """Return |e| (|e| - mismatch) / |K'e|^2, half the longest step that cannot do harm.
 
     A step h changes |estimate - theta|^2 by at most -2 h |e| (|e| - mismatch) + h^2 |K'e|^2.
+    A step no longer than this removes at least h off (off - mismatch) while the switch is on, so
+    only finitely many updates can happen.
     """
     square = float(gradient @ gradient)
     return error * (error - mismatch) / square if square else 0.0

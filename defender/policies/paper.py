@@ -89,7 +89,9 @@ class PaperDefender:
     """Plays the traffic on each link against the flood on each, in units of the largest capacity.
 
     The game starts at the paper's demand, half the total capacity, and is rescaled to the demand
-    that is measured.
+    that is measured, which is held still through noise. No link gets more than its capacity while
+    another has room. Without counters of other traffic, the flood is the least that explains the
+    loss. Late measurements lengthen the descent's window by four times their age.
     """
 
     def __init__(self, settings: Settings, network: Network, rng: np.random.Generator) -> None:

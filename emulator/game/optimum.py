@@ -15,7 +15,8 @@ EPSILON = 1e-6
 class Optimum:
     """`goodput_bps` is the strong Stackelberg value: the attacker's ties go the defender's way.
 
-    `traffic_bps` keeps all but a share EPSILON of it however the attacker breaks ties.
+    `traffic_bps` keeps all but a share EPSILON of it however the attacker breaks ties. It may
+    exceed a link's capacity, when the demand or the breaking of a tie calls for that.
     """
 
     goodput_bps: float
