@@ -74,7 +74,7 @@ def _with_decoys(
 ) -> Optimum | None:
     """Fill the floors and the links of weight 0. What lies above is a flood-first game."""
     traffic = np.where(weights > 0, law.floor_bps, law.capacity_bps)
-    at_risk, safe_bps = weights > 0, traffic.sum()
+    at_risk, safe_bps = traffic < law.capacity_bps, traffic.sum()
     sizes_bps = (law.capacity_bps - traffic)[at_risk]
     unit = sizes_bps.max()
     sizes, demand, budget = sizes_bps / unit, (demand_bps - safe_bps) / unit, budget_bps / unit

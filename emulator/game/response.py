@@ -52,10 +52,10 @@ class Responder:
         self._law, self._budget_bps = law, budget_bps
         self._weights = checked_weights(weights, links) * tilt
         sizes = law.capacity_bps - law.floor_bps
-        self._size_bps = float(sizes[0])
+        self._size_bps = float(sizes[0] or law.capacity_bps[0])  # 0 where no flood can harm
         self._whole, self._part_bps = whole_links(budget_bps, self._size_bps)
         self._search = None
-        if law.proportional.any() or (sizes != sizes[0]).any():
+        if law.proportional.any() or (sizes != self._size_bps).any():
             from emulator.game.search import Search
 
             self._search = Search(law, budget_bps)

@@ -18,7 +18,7 @@ def command(
     defender: Annotated[
         str | None,
         typer.Option(
-            metavar="KIND", help="adaptive, paper, reactive, spare-room, te, ecmp, wcmp or static."
+            metavar="KIND", help="Such as adaptive, paper, reactive, spare-room, te, ecmp or wcmp."
         ),
     ] = None,
     engine: Engine = None,

@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from emulator.game.optimum import optimum
 from emulator.game.response import Responder
 from emulator.game.search import Search
+from emulator.links import LossLaw
 from tests.emulator.game.games import (
     QUEUES,
     every_greedy_flood,
@@ -128,3 +130,14 @@ def test_a_search_cut_short_is_within_its_gap_and_within_one_links_harm(queues):
 def test_bad_settings_are_refused(budget, weights):
     with pytest.raises(ValueError, match="must be"):
         Responder(law_of([1, 1]), budget, weights)
+
+
+@pytest.mark.parametrize(
+    ("floors", "goodput"), [([1, 1], 1.8), ([1, 0], 1), ([1, 0.75], 1.75), ([0.75, 0.75], 1.5)]
+)
+def test_a_new_queue_may_guarantee_any_share_of_its_link(floors, goodput):
+    law, weights = LossLaw(np.ones(2), np.zeros(2, bool), np.array(floors, float)), np.array([2, 1])
+    best = optimum(law, demand_bps=1.8, budget_bps=1, weights=weights)
+    flood = Responder(law, 1, weights).flood_bps(best.traffic_bps, np.ones(2, bool))
+    assert best.goodput_bps == pytest.approx(goodput)
+    assert law.delivered_bps(best.traffic_bps, flood).sum() == pytest.approx(goodput, rel=1e-5)

@@ -1,10 +1,13 @@
 import json
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import scenarios
+from emulator.links import QUEUES
+from scenarios.simulation.simulation import network_of
 from tests.support import small_scenario
 
 FLOOD = {"kind": "constant", "rates": ["10Mbit/s", "0Mbit/s"]}
@@ -170,3 +173,14 @@ def test_a_failing_defender_leaves_the_samples_so_far(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["defender"], summary["samples"], summary["complete"]) == ("Fails", 19, False)
     assert (tmp_path / "scenario.toml").read_text().startswith("# A script's own defender")
+
+
+@pytest.mark.parametrize(("floor", "told"), [(None, "fifo"), (0.1, "flood-first"), (0.75, "fair")])
+def test_a_defender_is_told_the_nearest_law_of_a_queue_that_it_does_not_know(
+    floor, told, monkeypatch
+):
+    monkeypatch.setitem(QUEUES, "new", floor)
+    scenario = scenarios.load("demo")
+    links = [replace(link, queue="new") for link in scenario.links]
+    monkeypatch.setitem(vars(scenario), "links", links)
+    assert set(network_of(scenario).queues) == {told}
