@@ -1,10 +1,11 @@
-"""Integer programs by HiGHS, which must not write into a command's JSON."""
+"""Integer programs by HiGHS, which must not write into a command's output."""
 
 import ctypes
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from scipy import optimize
@@ -13,8 +14,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @contextmanager
-def output_to_stderr() -> Iterator[None]:
-    """Send what compiled code prints to standard error. Standard output may be closed."""
+def output_discarded() -> Iterator[None]:
+    """Discard what compiled code prints. Standard output may be closed."""
     with _ONE_AT_A_TIME, ExitStack() as undo:
         with suppress(OSError, TypeError):
             flush, kept = ctypes.CDLL(None).fflush, os.dup(1)
@@ -22,11 +23,12 @@ def output_to_stderr() -> Iterator[None]:
             undo.callback(os.dup2, kept, 1)
             undo.callback(flush, None)
             flush(None)
-            os.dup2(2, 1)
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), 1)
         yield
 
 
 def milp(costs: Any, **program: Any) -> optimize.OptimizeResult:
     """Call scipy's `milp`. Its HiGHS now and then prints a debugging line, whatever it is told."""
-    with output_to_stderr():
+    with output_discarded():
         return optimize.milp(costs, **program)
