@@ -31,9 +31,7 @@ def cheapest_links(scenario: Scenario) -> list[dict[str, Any]]:
     flood_bps = np.where(law.proportional, shared_bps, capacity_bps - law.floor_bps)
     lost_bps = destroyed_bps(law, load_bps, flood_bps)
     yields = lost_bps / np.maximum(flood_bps, 1e-9)
-    ranked = np.argsort(-yields.round(9), kind="stable")[
-        :MAX_LISTED
-    ]
+    ranked = np.argsort(-yields.round(9), kind="stable")[:MAX_LISTED]
     ranked = ranked[lost_bps[ranked] > 0]
     firsts = routing.routes.first_route[:-1]
     captive = np.minimum.reduceat(routing.crossings[:, ranked].toarray(), firsts)
