@@ -13,6 +13,7 @@ from emulator.topology.network import Network
 from scenarios.inputs.files import locate
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
+from scenarios.inputs.tables.headings import spelling
 from scenarios.inputs.tables.sheet import require_room
 from scenarios.inputs.traces.lists import DEMANDS_VERSION
 from scenarios.inputs.traces.matrices import Matrices
@@ -87,6 +88,11 @@ def _nodes(matrices: Matrices, network: Network, notes: list[str]) -> list[int]:
     if matrices.named:
         index = {name: node for node, name in enumerate(network.names)}
         found = [index[name] if name in index else network.find(name) for name in matrices.nodes]
+        spelt: dict[tuple[int, str], str] = {}
+        for node, name in zip(found, matrices.nodes, strict=True):
+            # Each spelling would be a pair of its own, with gaps where the other stands.
+            if spelt.setdefault((node, spelling(name)), name) != name and len(matrices.lines) > 1:
+                raise FileError(f"writes {network.names[node]!r} in several ways; keep to one")
         if (
             "0" not in matrices.nodes
             and not index.keys() >= {*matrices.nodes}

@@ -49,8 +49,6 @@ def parse(text: str, options: TableOptions) -> Document:
     edges = []
     for row in sheet.rows:
         source, target = map(row.cell, ends)
-        if not (source and target):
-            raise FileError("lacks its source or its target; add it, or remove the row", row.line)
         edges.append(EdgeRecord(source, target, None, {}, row.line))
     others = {i: _attribute(h) for i, h in enumerate(sheet.headings) if h.text and i not in ends}
     # "capacity_mbps" beats "mbps", which may be the link's traffic.

@@ -97,9 +97,17 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
     if top is None:
         return None
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells]
+    ends, units = end_columns(rows[top].cells) or (), []
+    if body and not body[0].values() and all(is_gap(body[0].cell(end)) for end in ends):
+        units = body.pop(0).cells
+    while body and _SUMMARY.fullmatch(body[-1].cells[0]) and not all(map(body[-1].cell, ends)):
+        body.pop()
     if not body:
         raise FileError("has nothing below its headings; check the export")
-    return _headed(rows[top], [*map(Heading.of, rows[top].cells)], body, separator)
+    for row in body:
+        if not all(map(row.cell, ends)):
+            raise FileError("lacks its source or its target; add it, or remove the row", row.line)
+    return _headed(rows[top], _with_units(rows[top].cells, units), body, separator)
 
 
 def find_table(rows: list[Row], separator: str | None) -> Sheet:
@@ -180,5 +188,10 @@ def _headings(row: Row, before: Row | None) -> list[Heading]:
     )
     if before is None or not is_units:
         return [Heading.of(cell) for cell in row.cells]
-    pairs = zip_longest(before.cells, units, fillvalue="")
+    return _with_units(before.cells, units)
+
+
+def _with_units(names: list[str], units: list[str]) -> list[Heading]:
+    bare = ("" if is_gap(unit) else unit.strip("()[] ") for unit in units)
+    pairs = zip_longest(names, bare, fillvalue="")
     return [Heading.of(f"{name} ({unit})" if unit else name) for name, unit in pairs]

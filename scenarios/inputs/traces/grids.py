@@ -1,6 +1,7 @@
 """Matrices that are written out in full, with or without their nodes' names."""
 
 import math
+import re
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -14,11 +15,13 @@ from scenarios.inputs.traces.matrices import Entry, Matrices, Pair, Rates, liste
 
 MAX_NODES = 1000
 
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt)", re.IGNORECASE)
 _HEADINGS = "head a list of demands like source,target,mbps"
 
 
 def read_grids(rows: list[Row], rates: Rates, size: int | None, likely: int | None) -> Matrices:
     """`size` is the number of nodes that the user gives, and `likely` that of the network."""
+    rows = _without_totals(rows)
     for top, row in enumerate(rows[:SAMPLE_ROWS]):
         if names := _column_names(row, rows[top + 1 : top + 1 + len(row.cells)], size):
             return _labelled(row, names, rows[top + 1 :], rates)
@@ -34,6 +37,18 @@ def read_grids(rows: list[Row], rates: Rates, size: int | None, likely: int | No
             )
         return _labelled(Row(0, names), names, rows, rates)
     return _plain(rows[first - 1].cells if first else [], rows[first:], rates, size, likely)
+
+
+def _without_totals(rows: list[Row]) -> list[Row]:
+    """Drop the last row and column of a pivot table, which add up the others."""
+    if len(rows) > 2 and _TOTAL.fullmatch(rows[-1].cells[0]):
+        rows = rows[:-1]
+    for top, (row, first) in enumerate(pairwise(rows[:SAMPLE_ROWS])):
+        if _TOTAL.fullmatch(row.cells[-1]) and first.cells[0] in row.cells:
+            last = max(len(each.cells) for each in rows[top:]) - 1
+            below = (Row(line, cells[:last]) for line, cells in rows[top + 1 :])
+            return [Row(row.line, row.cells[:-1]), *below]
+    return rows
 
 
 def _has_number(row: Row) -> bool:

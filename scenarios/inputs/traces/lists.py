@@ -74,8 +74,6 @@ def from_list(sheet: Sheet, options: DemandOptions, notes: list[str]) -> Matrice
     entries = []
     for row in sheet.rows:
         source, target = map(row.cell, ends)
-        if not (source and target):
-            raise FileError("lacks its source or its target; add it, or remove the row", row.line)
         cell = row.line, row.cell(values[0])
         entries.append(Entry(matrix[stamp(row, clock)], source, target, cell))
     rates = Rates(options, notes, sheet.separator, sheet.headings[values[0]])

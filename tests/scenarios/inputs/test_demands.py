@@ -69,6 +69,15 @@ SAME = {
         ),
         MBPS,
     ),
+    "pivot table": (
+        "Sum of rate\nMbit/s,A,B,C,Grand Total\nA,,10,20,30\nB,30,,,30\nC,,60,,60\n"
+        "Grand Total,30,70,20,120",
+        {},
+    ),
+    "list with units and a total": (
+        "from,to,rate\n,,[Mbit/s]\n" + each("{a},{b},{rate}\n") + "Total,,120",
+        {},
+    ),
     "row labels": ("A,0,10,20\nB,30,0,0\nC,0,60,0", MBPS),
     "column labels": ("A,B,C\n0,10,20\n30,0,0\n0,60,0", MBPS),
     "block": ("0 10 20\n30 0 0\n0 60 0", MBPS),
@@ -202,3 +211,8 @@ def test_yates_matrices_agree_with_numpy():
 def test_a_column_that_names_no_pair_is_not_dropped_in_silence(demands):
     (note,) = demands("time_s,A>B (Mbps),B-C (Mbps)\n0,1,2").reading.assumed
     assert note.endswith("not read: 'B-C (Mbps)'")
+
+
+def test_a_node_that_is_spelt_in_two_ways_over_time_is_not_counted_twice(demands):
+    with pytest.raises(InputError, match="writes 'B' in several ways"):
+        demands("time_s,src,dst,mbps\n0,A,B,1\n1,A,b,1", gaps="hold")

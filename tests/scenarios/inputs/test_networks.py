@@ -23,6 +23,8 @@ SAME = {
     'B -> C -> B [cost=7, capacity="2.5Mbps", delay="500us"];\n}',
     "dot, arrows both ways": "digraph { A -> B [dir=both capacity_gbps=1 latency_ms=2 cost=5]\n"
     "B -> C [dir=none capacity_kbps=2500 latency_us=500 cost=7] }",
+    "edge list, with units and a total": "src,dst,capacity,delay,cost\n-,-,Mbit/s,ms\n"
+    "A,B,1000,2,5\nB,C,2.5,0.5,7\nTotal,,1002.5",
     "edge list": "source,target,capacity_mbps,delay_ms,weight\nA,B,1000,2,5\nB,C,2.5,0.5,7\n",
     "edge list, both ways": "My links\nFrom;To;Bandwidth;Latency (s);IGP metric\n"
     "A;B;1 Gbit/s;0,002;5\nB;A;1 Gbit/s;0,002;5\nB;C;2,5 Mbit/s;0,0005;7\nC;B;2,5 Mbit/s;500us;7",
@@ -184,3 +186,8 @@ def test_a_column_of_traffic_is_not_taken_for_the_capacity_beside_it(topology):
     found = topology("source,target,mbps,capacity_mbps,delay_ms\nA,B,3,100,1\n")
     assert found.network.edges[0].capacity_bps == 100e6
     assert found.reading.assumed == ("these columns are not read: 'mbps'",)
+
+
+def test_weights_on_only_some_links_get_a_warning(topology):
+    (note,) = topology("source,target,mbps,delay_ms,cost\nA,B,1,1,50\nB,C,1,1,\n").reading.assumed
+    assert "gives 1 to the links that have none (1)" in note
