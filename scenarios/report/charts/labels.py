@@ -2,7 +2,7 @@
 
 import importlib.util
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -44,9 +44,11 @@ def _shortened(text: str, length: int) -> str:
     return f"{text[: length - 1 - tail]}\N{HORIZONTAL ELLIPSIS}{text[len(text) - tail :]}"
 
 
-def told_apart(names: Sequence[str], length: int) -> list[str]:
+def told_apart(
+    names: Sequence[str], length: int, spelt: Callable[[str], str] = drawable
+) -> list[str]:
     """Return a short label for each name, with its place in the list where two would be alike."""
-    labels = [_shortened(drawable(name), length) for name in names]
+    labels = [_shortened(spelt(name), length) for name in names]
     uses = Counter(label for label, _ in set(zip(labels, names, strict=True)))
     return [
         label if uses[label] == 1 else f"{_shortened(label, max(length - 4, 3))} #{place}"

@@ -1,6 +1,7 @@
 """Where a network's nodes, links and names go on a map that is WIDTH wide."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -120,6 +121,13 @@ def strokes(graph: Graph, points: Points, lane_width: float) -> Iterator[str]:
         yield "M" + " ".join(f"{v:.1f}" for v in np.ravel(points[[tail, head]] + right * lane))
 
 
+def _width(text: str) -> float:
+    """A browser has the square letters that the font lacks."""
+    square = [unicodedata.east_asian_width(letter) in "WF" for letter in text]
+    lengths = map(font(LETTER_SIZE).getlength, text)
+    return float(np.where(square, LETTER_SIZE, [*lengths]).sum())
+
+
 def labels(
     graph: Graph, points: Points, order: Sequence[int], troubled: NDArray[np.bool_]
 ) -> list[Label]:
@@ -127,14 +135,14 @@ def labels(
 
     A name is left out if it would cover another name, or a node.
     """
-    names, ways = told_apart(graph.nodes, MAX_NAME), np.linspace(0, 1, 25)[:, None, None]
+    names, ways = told_apart(graph.nodes, MAX_NAME, str), np.linspace(0, 1, 25)[:, None, None]
     on_links = (1 - ways) * points[graph.tail] + ways * points[graph.head]
     lengths = np.linalg.norm(on_links[-1] - on_links[0], axis=1)
     worth = lengths * np.where(troubled, 10, 1)
     placed: list[Label] = []
     middles, halves = points, np.full_like(points, 3)
     for node in order:
-        half = np.array([font(LETTER_SIZE).getlength(names[node]), LETTER_SIZE]) / 2
+        half = np.array([_width(names[node]), LETTER_SIZE]) / 2
         spots = points[node] + _SIDES * (half + np.where(_SIDES.all(axis=1), 3.5, 6)[:, None])
         spots[:, 0] = spots[:, 0].clip(half[0], WIDTH - half[0])
         spots = spots[~(np.abs(spots[:, None] - middles) < half + halves).all(axis=2).any(axis=1)]

@@ -16,7 +16,8 @@ from tests.scenarios.networks.cases import flood, triangle
 
 
 def graph_of(joined):
-    arcs = [Arc(one, other, Link("", 1)) for one, other in joined.edges]
+    numbered = nx.convert_node_labels_to_integers(joined)
+    arcs = [Arc(one, other, Link("", 1)) for one, other in numbered.edges]
     return Graph.of([*map(str, joined)], arcs)
 
 
@@ -109,3 +110,9 @@ def test_the_verdict_sets_the_losses_side_by_side_and_empty_columns_are_left_out
     assert "It lost 8.3% of the demand, against 33.3%." in page
     assert "settled loss" in page
     assert "settled delay" not in page
+
+
+def test_names_keep_their_own_script():
+    graph, points = graph_of(nx.path_graph(["東京", "Köln"])), np.array([[99.0, 50], [399, 50]])
+    labels = layout.labels(graph, points, [0, 1], np.zeros(1, dtype=bool))
+    assert [label.text for label in labels] == ["東京", "Köln"]
