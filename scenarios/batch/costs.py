@@ -1,6 +1,7 @@
 """What an attack costs, in the words that the terminal and the report share."""
 
 from collections.abc import Iterator, Mapping
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from defender.config.units import show_rate
@@ -16,31 +17,47 @@ class CostTable(NamedTuple):
 def _budget_words(entry: Mapping[str, Any], most_bps: float) -> str:
     mean, low, high = (entry["budget_bps"][key] for key in ("mean", "low", "high"))
     if mean is None:
-        beyond, seeds = entry["each_bps"].count(None), len(entry["each_bps"])
-        return f"over {show_rate(most_bps)}" + f" on {beyond} of {seeds} seeds" * (beyond < seeds)
+        found = _by_seed(entry).values()
+        if not found:
+            return f"over {show_rate(most_bps)}"
+        seeds = f"{len(found)} of {len(entry['each_bps'])} seeds"
+        return f"{show_rate(fmean(found))} on {seeds}, else over {show_rate(most_bps)}"
     if not mean:
         return "none: it is lost with no attack"
     return show_rate(mean) + (f" ± {show_rate(high - mean)}" if low not in (None, mean) else "")
 
 
+def _by_seed(entry: Mapping[str, Any]) -> dict[int, float]:
+    both = zip(entry["seeds"], entry["each_bps"], strict=True)
+    return {seed: bps for seed, bps in both if bps is not None}
+
+
 def _budgets(found: Mapping[str, Any], baseline: str) -> CostTable:
-    means = {entry["name"]: entry["budget_bps"]["mean"] for entry in found["defenders"]}
+    """A ratio covers the seeds on which both budgets were found."""
+    entries = sorted(found["defenders"], key=_rank, reverse=True)
+    theirs = next((_by_seed(entry) for entry in entries if entry["name"] == baseline), {})
     rows = []
-    for entry in sorted(found["defenders"], key=lambda e: _rank(means[e["name"]])):
-        ours, theirs = means[entry["name"]], means.get(baseline)
-        times = f"{ours / theirs:.2f}" if ours and theirs else "-"
+    for entry in entries:
+        shared = [(bps, theirs[seed]) for seed, bps in _by_seed(entry).items() if seed in theirs]
+        ours_bps, theirs_bps = (sum(pair[side] for pair in shared) for side in (0, 1))
+        times = f"{ours_bps / theirs_bps:.2f}" if ours_bps and theirs_bps else "-"
         rows.append([entry["name"], _budget_words(entry, found["most_bps"]), times])
+    note = "It is the budget of the scenario's largest attack, judged over its whole phase."
+    if any(None in entry["each_bps"] for entry in entries):
+        note += (
+            " No budget is enough if the attack's target holds too little of the traffic, "
+            "or if keys such as overload, links and node_rate keep it from spending more."
+        )
     return CostTable(
         f"The attack budget needed to destroy {found['destroyed']:.0%} of the traffic",
         ["defender", "budget", f"times {baseline}'s"],
         rows,
-        "It is the budget of the scenario's largest attack, judged over that attack's whole phase. "
-        "Its other keys stay as they are, and can keep it from spending more.",
+        note,
     )
 
 
-def _rank(mean_bps: float | None) -> float:
-    return -float("inf") if mean_bps is None else -mean_bps
+def _rank(entry: Mapping[str, Any]) -> tuple[int, float]:
+    return entry["each_bps"].count(None), sum(_by_seed(entry).values())
 
 
 def _links(ranked: list[dict[str, Any]]) -> CostTable:

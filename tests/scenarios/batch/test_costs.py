@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 import scenarios
 from scenarios import InputError, compare
 from scenarios.batch.budgets import PRECISION
+from scenarios.batch.costs import cost_tables
+from scenarios.batch.estimates import estimate
 from scenarios.cli import app
 from tests.scenarios.networks.cases import MBIT, flood, links, pairs, settled, triangle
 from tests.scenarios.report.support import text_of
@@ -52,6 +54,20 @@ def test_no_budget_is_needed_if_the_traffic_is_lost_anyway_and_none_beats_a_fair
     assert needed(one_link(traffic={"rate": "150Mbit/s"})) == [0]
     assert needed(one_link(queue="fair", traffic={"rate": "40Mbit/s"}), out=tmp_path) == [None]
     assert "over 200 Mbit/s" in text_of(tmp_path)
+
+
+def test_seeds_on_which_no_budget_is_enough_do_not_hide_the_others():
+    found = {"ecmp": [2e6, 4e6, None], "te": [5e6, None, None]}
+    entries = [
+        {"name": name, "seeds": [1, 2, 3], "each_bps": each, "budget_bps": estimate(each)}
+        for name, each in found.items()
+    ]
+    search = {"defenders": entries, "most_bps": 9e6, "destroyed": 0.1}
+    (table,) = cost_tables({"attack_budget": search, "baseline": "ecmp"})
+    assert table.rows == [
+        ["te", "5 Mbit/s on 1 of 3 seeds, else over 9 Mbit/s", "2.50"],
+        ["ecmp", "3 Mbit/s on 2 of 3 seeds, else over 9 Mbit/s", "1.00"],
+    ]
 
 
 def test_an_attack_without_a_budget_is_refused_before_any_run(tmp_path):
