@@ -7,8 +7,9 @@ GRAFANA := tests/scenarios/monitoring/grafana
 demo: .venv/.installed
 	$(BIN)/floodway compare ripple --defender adaptive,te,ecmp --seeds 1 --set duration=22s
 
+# Workers that start far apart seldom compile the same kernel or build the same fixture twice.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup -m 'not system'
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not system'
 
 # The tests that need root, a daemon, a browser or npm.
 test-system: .venv/.installed-dev $(GRAFANA)/node_modules
