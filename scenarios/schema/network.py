@@ -35,6 +35,15 @@ MAX_NETWORK_LINKS = 4000
 MAX_PATHS = 16
 
 Degrees = Annotated[float, Field(strict=True, ge=-360, le=360)]
+
+
+def _on_the_globe(position: tuple[float, float]) -> tuple[float, float]:
+    if abs(position[1]) > 90:
+        raise ValueError("has a latitude beyond 90 degrees; write [longitude, latitude]")
+    return position
+
+
+Position = Annotated[tuple[Degrees, Degrees], AfterValidator(_on_the_globe)]
 # The same network gives the same object, so that its routes are found once for many scenarios.
 _graph_of = lru_cache(maxsize=2)(Graph.of)
 
@@ -43,7 +52,7 @@ class NodeTable(Table):
     """`position` is longitude and latitude. `id` and `hosts` are other names for the node."""
 
     name: NodeName
-    position: tuple[Degrees, Degrees] | None = None
+    position: Position | None = None
     id: str | None = None
     hosts: tuple[str, ...] | None = None
 

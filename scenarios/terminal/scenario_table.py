@@ -52,6 +52,8 @@ def print_scenario(scenario: Scenario) -> None:
         out.print(_printable(", ".join(reading.facts)))
         if reading.columns:
             out.print("", _columns(reading, _destinations(scenario, reading)))
+            if place.startswith("traffic") and getattr(scenario.traffic, "utilisation", None):
+                out.print("These are the file's rates, before utilisation scales them.")
 
 
 def _printable(text: str) -> str:

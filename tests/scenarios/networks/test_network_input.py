@@ -30,6 +30,7 @@ def generated(graph):
         ({"network.links.0.ends": ["A", "B\nC"]}, "control character"),
         ({"network.links.0.capacity": None}, r"links\[0\].capacity: is missing"),
         ({"network.nodes": [{"name": "A"}, {"name": "B"}]}, r"links\[1\].ends: no node is called"),
+        ({"network.nodes": [{"name": "A", "position": [40, -100]}]}, "longitude, latitude"),
         ({"network.file": "Abilene"}, "stands beside"),
         ({"network": {}}, "network.file: is missing.*Geant2009"),
         ({"network": {"file": "Geant"}}, "use one of Abilene"),
