@@ -145,7 +145,7 @@ def link_sections(comparison: Comparison, name: str) -> list[Section]:
     ]
 
 
-def _map(comparison: Comparison) -> list[Block]:
+def map_blocks(comparison: Comparison) -> list[Block]:
     """Set the baseline beside the featured defender, on the first seed."""
     names = dict.fromkeys((comparison.summary["baseline"], _featured(comparison)))
     stored = {name: comparison.timelines["defenders"][name]["links"] for name in names}
@@ -183,7 +183,7 @@ def write_comparison_report(folder: Path) -> None:
         blocks: list[Block] = [goodput_bars(comparison), goodput_chart(comparison)]
         blocks.append(_phase_table(comparison))
         blocks += [f"{kind} was left out ({why})." for kind, why in summary["left_out"].items()]
-        sections.append(Section("The network", _map(comparison)))
+        sections.append(Section("The network", map_blocks(comparison)))
         sections.append(Section("What got through", blocks))
         costs = [Table(t.title, t.header, t.rows, note=t.note) for t in cost_tables(summary)]
         sections.append(Section("What an attack costs", costs))

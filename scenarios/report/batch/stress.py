@@ -19,7 +19,7 @@ from scenarios.batch.stress.folder import (
     lowest,
     open_stress,
 )
-from scenarios.report.batch.comparison import goodput_bars, goodput_chart, link_sections
+from scenarios.report.batch.comparison import goodput_bars, goodput_chart, link_sections, map_blocks
 from scenarios.report.charts.axes import span_axis
 from scenarios.report.charts.shapes import AMBER, BLUE, GREY, RED, Chart, Line
 from scenarios.report.page import (
@@ -55,6 +55,7 @@ def _worst_sections(result: Stress) -> list[Section]:
         f"Trial {result.worst['trial']}: {attack_text(result.worst['attack'])}. {WORST}, beside "
         "this report, holds it as a test that fails if the defender gets worse.",
         Code(tomli_w.dumps({"attacks": [result.worst["attack"]]}), "Its table"),
+        *map_blocks(result.confirmation),
         goodput_bars(result.confirmation),
         goodput_chart(result.confirmation),
     ]

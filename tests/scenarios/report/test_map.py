@@ -116,3 +116,12 @@ def test_names_keep_their_own_script():
     graph, points = graph_of(nx.path_graph(["東京", "Köln"])), np.array([[99.0, 50], [399, 50]])
     labels = layout.labels(graph, points, [0, 1], np.zeros(1, dtype=bool))
     assert [label.text for label in labels] == ["東京", "Köln"]
+
+
+def test_a_stress_test_maps_its_worst_attacker(tmp_path):
+    options = {"trials": 1, "rivals": "ecmp", "budget": "150Mbit/s", "workers": 1}
+    scenarios.stress(triangle(duration="1s"), "spare-room", out=tmp_path, **options)
+    equal, defended = panels(tmp_path)
+    assert equal[..., 2].any()
+    assert not equal[..., 3].any()
+    assert defended[..., 3].any()
