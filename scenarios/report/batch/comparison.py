@@ -105,7 +105,8 @@ def goodput_chart(comparison: Comparison) -> Chart:
     note = "Lines are means over seeds."
     if comparison.scenario.faults or len(comparison.scenario.demand_steps) > 1:
         note += " The optimum is that of the last quarter of each phase."
-    return clock.chart("Goodput", "rate", lines, note=note)
+    chart = clock.chart("Goodput", "rate", lines, note=note)
+    return chart if comparison.scenario.network is None else chart.close_up()
 
 
 def _phase_table(comparison: Comparison) -> Table:

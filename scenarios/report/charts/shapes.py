@@ -1,14 +1,14 @@
 """What a chart shows, apart from how it is drawn."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from defender.interface import Vector
-from scenarios.report.charts.axes import Axis, Quantity, value_axis
+from scenarios.report.charts.axes import Axis, Quantity, span_axis, value_axis
 
 # Each of these can be read on a white page and on a dark one.
 BLUE, RED, GREEN, AMBER, GREY = "#2b7de9", "#e2543c", "#1a9e74", "#d9930d", "#8792a2"
@@ -67,6 +67,17 @@ class Chart:
         lines = [line for line in lines if np.isfinite(line.y).any()]
         tops = [line.y for line in lines] + [line.band[1] for line in lines if line.band]
         return cls(title, x, value_axis(tops, quantity), lines, marks, small, note)
+
+    def close_up(self) -> "Chart":
+        """Return a chart of rates without the empty part of its axis, if that is most of it."""
+        values = np.concatenate([line.y for line in self.lines])
+        low, high = np.nanmin(values), np.nanmax(values)
+        if low <= 0.6 * high:
+            return self
+        margin = max(0.1 * (high - low), 0.01 * high)
+        y = span_axis(low - margin, high + margin, "rate", units_on_ticks=False)
+        lines = [replace(one, style="solid") if one.style == "area" else one for one in self.lines]
+        return replace(self, y=y, lines=lines, note=f"The axis does not start at 0. {self.note}")
 
     def strokes(self, x: Vector, y: Vector) -> Iterator[Points]:
         """Yield each unbroken stretch as points in the unit square, with y = 0 at the top."""

@@ -36,7 +36,8 @@ def goodput_chart(
     ]
     lines.append(clock.line(OPTIMUM, _optimum_bps(result, timeline, clock), GREEN, "dashed"))
     lines.append(clock.line("demand", timeline.means["demand_bps"], GREY, "dotted"))
-    return clock.chart("Goodput", "rate", lines, note=note)
+    chart = clock.chart("Goodput", "rate", lines, note=note)
+    return chart if result.scenario.network is None else chart.close_up()
 
 
 def _phase_cells(phase: dict[str, Any], rivals: dict[str, str]) -> dict[str, str]:

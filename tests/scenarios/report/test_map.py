@@ -1,6 +1,7 @@
 """The map of a network: where it puts the nodes, and what it stores for each link."""
 
 import base64
+import json
 import re
 
 import networkx as nx
@@ -12,7 +13,7 @@ import scenarios
 from emulator.links import Link
 from emulator.topology.graph import Arc, Graph
 from scenarios.report.map import layout
-from tests.scenarios.networks.cases import flood, triangle
+from tests.scenarios.networks.cases import flood, pairs, triangle
 
 
 def graph_of(joined):
@@ -125,3 +126,15 @@ def test_a_stress_test_maps_its_worst_attacker(tmp_path):
     assert equal[..., 2].any()
     assert not equal[..., 3].any()
     assert defended[..., 3].any()
+
+
+@pytest.mark.parametrize(("mbit", "lowest"), [(70, 97), (10, 0)])
+def test_a_small_dip_in_a_networks_goodput_fills_the_chart(tmp_path, mbit, lowest):
+    """A's 60 Mbit/s lose a half to the flood, beside C's traffic, which is left alone."""
+    traffic = {"pairs": pairs(AB=60, CB=mbit)}
+    scenarios.run(triangle(traffic=traffic, attacks=flood("A>B", 140, start="2s")), out=tmp_path)
+    low, high, _ = json.loads(
+        re.search("data-y='(.*?)'", (tmp_path / "report.html").read_text("utf-8"))[1]
+    )
+    assert low == pytest.approx(lowest)
+    assert high > 60 + mbit
