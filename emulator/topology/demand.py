@@ -1,4 +1,4 @@
-"""A gravity matrix, and how full the best routing of any matrix leaves the fullest link."""
+"""A gravity matrix, and what the best routing makes of any matrix."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,9 @@ from scipy.optimize import OptimizeResult, linprog
 from scipy.special import softmax
 
 from emulator.links import Vector
-from emulator.routes import NO_LINK, Indices
+from emulator.routes import Indices
 from emulator.topology.graph import Graph, Table
+from emulator.topology.routing import Routing
 
 GAP = 5e-4
 """The search ends when it has proved that it is this near the optimum."""
@@ -49,10 +50,10 @@ def _trees(graph: Graph, targets: Indices, sent_bps: Table, prices: Vector) -> T
     costs = np.tile(cost + 1e-9 * cost.max(), (len(targets), 1))
     distance, rows = graph.distances_to(targets, costs), np.arange(len(targets))[:, None]
     shares = np.zeros((len(targets), len(graph.links) + 1))
-    for leaving in graph.leaving:
+    for node in np.flatnonzero(graph.degree):
+        leaving = graph.leaving[node, : graph.degree[node]]
         best = graph.onward_costs(leaving, rows, costs, distance).argmin(axis=1)
         shares[rows[:, 0], leaving[best]] = 1
-    shares[:, NO_LINK] = 0
     return graph.carry(sent_bps, distance, shares)[:, :-1] / graph.capacity_bps
 
 
@@ -104,3 +105,32 @@ def least_utilisation(graph: Graph, sources: Indices, targets: Indices, rates: V
         bounds = Bounds(lower * unit, mix.fun * unit)
         if bounds.meet or work >= MAX_WORK:
             return bounds
+
+
+def most_that_fits(routing: Routing, pairs_bps: Vector, room_bps: Vector) -> float:
+    """Return the most of the demand that the routes can carry within each link's room.
+
+    A pair can do no better than at home while none of its links there has a price. So the linear
+    program starts with the pairs that cross an overloaded link, and takes in others as prices show.
+    """
+    routes, unit = routing.routes, pairs_bps.mean()
+    scarce = routing.loads_bps(pairs_bps, routing.home) > room_bps
+    moving, most_bps = np.zeros(routes.pairs, np.bool_), float(pairs_bps.sum())
+    while True:
+        hindered = np.bincount(routes.pair, (routing.crossings @ scarce) * routing.home) > 0
+        if not (hindered & ~moving).any():
+            return most_bps
+        moving |= hindered
+        chosen = np.flatnonzero(moving[routes.pair])
+        of_pair = (moving.cumsum() - 1)[routes.pair[chosen]], np.arange(len(chosen))
+        left_bps = np.maximum(room_bps - routing.loads_bps(pairs_bps * ~moving, routing.home), 0)
+        best = linprog(
+            -np.ones(len(chosen)),
+            A_ub=sparse.vstack(
+                [routing.crossings[chosen].T, sparse.csr_array((np.ones(len(chosen)), of_pair))]
+            ),
+            b_ub=np.append(left_bps, pairs_bps[moving]) / unit,
+            method="highs-ipm",
+        )
+        most_bps = float(pairs_bps[~moving].sum() - best.fun * unit)
+        scarce = best.ineqlin.marginals[: len(room_bps)] < -1e-9

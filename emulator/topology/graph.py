@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.links import Link, Mask, Vector
-from emulator.routes import NO_LINK, Indices
+from emulator.routes import NO_LINK, Indices, offsets
 
 LIGHTEST = 1e-6
 """A link weighs at least this share of the heaviest, so that every hop brings a path nearer."""
@@ -68,12 +68,27 @@ class Graph:
         return reverse
 
     @cached_property
+    def degree(self) -> Indices:
+        """How many links leave each node."""
+        return np.bincount(self.tail, minlength=len(self.nodes))
+
+    @cached_property
     def leaving(self) -> Indices:
         """A row for each node: the links that leave it, padded with NO_LINK."""
-        degree = np.bincount(self.tail, minlength=len(self.nodes))
+        degree = self.degree
         leaving = np.full((len(self.nodes), degree.max()), NO_LINK)
         leaving[np.arange(degree.max()) < degree[:, None]] = self.tail.argsort(kind="stable")
         return leaving
+
+    def fan_out(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """Return every link that leaves one of `nodes`, after that node's place in the list.
+
+        Unlike rows of `leaving`, this costs no more where some other node is a hub.
+        """
+        degrees = self.degree[nodes]
+        places = np.arange(len(nodes)).repeat(degrees)
+        columns = np.arange(len(places)) - offsets(degrees)[places]
+        return places, self.leaving[nodes[places], columns]
 
     @cached_property
     def distance(self) -> Table:
@@ -108,10 +123,10 @@ class Graph:
         Each row is for one target, to which the nodes have this `distance`. `shares` gives each
         link its part of what leaves its tail. It and the result end in a column for NO_LINK.
         """
-        through, loads, rows = sent.copy(), np.zeros(shares.shape), np.arange(len(sent))[:, None]
+        through, loads = sent.copy(), np.zeros(shares.shape)
         for farthest in distance.argsort(axis=1).T[:0:-1]:
-            links = self.leaving[farthest]
-            loads[rows, links] = passed = through[rows, farthest[:, None]] * shares[rows, links]
+            rows, links = self.fan_out(farthest)
+            loads[rows, links] = passed = through[rows, farthest[rows]] * shares[rows, links]
             np.add.at(through, (rows, self.head[links]), passed)
         return loads
 

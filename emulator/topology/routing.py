@@ -22,6 +22,7 @@ MAX_SHORTEST = 16
 """A pair with more shortest paths than this keeps only enough of them to load the links alike."""
 MAX_HOPS = 20_000_000
 _BATCH_CELLS = 100_000
+_SAMPLES = (256, 4096)  # of pairs
 _TIE = 1e-12
 
 Chooser = Callable[[Indices, Indices], Indices]
@@ -77,10 +78,19 @@ class _Paths(NamedTuple):
     share: Vector
 
 
+class _Batch(NamedTuple):
+    """Each pair's number of routes, each route's length, the hops and the shares."""
+
+    counts: Indices
+    lengths: Indices
+    links: Indices
+    shares: Vector
+
+
 def _walk(graph: Graph, sources: Indices, targets: Indices, choose: Chooser) -> Indices:
     at, walkers, hops = sources.copy(), np.arange(len(sources)), []
     while len(walkers):
-        leaving = graph.leaving[at[walkers]]
+        leaving = graph.leaving[at[walkers], : graph.degree[at[walkers]].max()]
         taken = np.full(len(sources), NO_LINK)
         taken[walkers] = leaving[np.arange(len(walkers)), choose(walkers, leaving)]
         hops.append(taken)
@@ -107,17 +117,19 @@ class _Ecmp:
         here, there = graph.distance[:, graph.tail], graph.distance[:, graph.head]
         onward = (there < here) & (there + graph.weight <= here * (1 + _TIE)) & (here < np.inf)
         self._onward = np.pad(onward, ((0, 0), (0, 1)))
-        choices = np.maximum(self._onward[:, graph.leaving].sum(axis=2), 1)
+        nodes, (rows, links) = len(graph.nodes), onward.nonzero()
+        choices = np.bincount(rows * nodes + graph.tail[links], minlength=nodes**2)
+        choices = np.maximum(choices, 1).reshape(nodes, nodes)
         self._share = np.pad(onward / choices[:, graph.tail], ((0, 0), (0, 1)))
-        nodes = np.arange(len(graph.nodes))
-        self._count = np.eye(len(nodes))
+        self._count = np.eye(nodes)  # of shortest paths, up to one too many
         for at in graph.distance.argsort(axis=1).T[1:]:
-            self._count[nodes, at] = self._counts_by(nodes, graph.leaving[at]).sum(axis=1)
+            rows, links = graph.fan_out(at)
+            counts = np.bincount(rows, self._counts_by(rows, links), nodes)
+            self._count[np.arange(nodes), at] = np.minimum(counts, MAX_SHORTEST + 1)
 
-    def _counts_by(self, targets: Indices, leaving: Indices) -> Table:
-        """Return how many shortest paths lead to each target by each of its row of links."""
-        rows = targets[:, None]
-        return self._count[rows, self._graph.head[leaving]] * self._onward[rows, leaving]
+    def _counts_by(self, targets: Indices, links: Indices) -> Table:
+        """Return how many shortest paths lead to each target by way of each link."""
+        return self._count[targets, self._graph.head[links]] * self._onward[targets, links]
 
     def paths(self, sources: Indices, targets: Indices) -> Iterator[_Paths]:
         few = self._count[targets, sources] <= MAX_SHORTEST
@@ -132,7 +144,7 @@ class _Ecmp:
         rank, ends = np.arange(len(pair)) - offsets(counts)[:-1].repeat(counts), targets[pair]
 
         def by_rank(walkers: Indices, leaving: Indices) -> Indices:
-            by_link = self._counts_by(ends[walkers], leaving).astype(np.int64)
+            by_link = self._counts_by(ends[walkers, None], leaving).astype(np.int64)
             passed = by_link.cumsum(axis=1) <= rank[walkers, None]
             rank[walkers] -= (by_link * passed).sum(axis=1)
             return passed.sum(axis=1)
@@ -190,8 +202,7 @@ def _detours(
         yield _Paths(pairs[new], links[new], np.zeros(new.sum()))
 
 
-def _pair_by_pair(found: list[_Paths]) -> tuple[Indices, Indices, Indices, Vector]:
-    """Return each pair's number of routes, each route's length, the hops and the shares."""
+def _pair_by_pair(found: list[_Paths]) -> _Batch:
     width = max(paths.links.shape[1] for paths in found)
     pair = np.concatenate([paths.pair for paths in found])
     order = pair.argsort(kind="stable")
@@ -200,7 +211,38 @@ def _pair_by_pair(found: list[_Paths]) -> tuple[Indices, Indices, Indices, Vecto
         links[first : first + len(paths.pair), : paths.links.shape[1]] = paths.links
     links, share = links[order], np.concatenate([paths.share for paths in found])
     share = (share / np.bincount(pair, share)[pair])[order]
-    return np.bincount(pair), (links != NO_LINK).sum(axis=1), links[links != NO_LINK], share
+    return _Batch(np.bincount(pair), (links != NO_LINK).sum(axis=1), links[links != NO_LINK], share)
+
+
+def _batches(
+    graph: Graph, ecmp: _Ecmp, sources: Indices, targets: Indices, detours: int
+) -> Iterator[_Batch]:
+    size = max(_BATCH_CELLS // len(graph.nodes), 1)
+    for first in range(0, len(sources), size):
+        ends = sources[first : first + size], targets[first : first + size]
+        shortest = list(ecmp.paths(*ends))
+        yield _pair_by_pair([*shortest, *_detours(graph, *ends, shortest, detours)])
+
+
+def _refuse_by_sample(
+    graph: Graph, ecmp: _Ecmp, sources: Indices, targets: Indices, detours: int
+) -> None:
+    """How long detours are shows only when they are found. So find those of a few pairs first."""
+    for size in _SAMPLES:
+        if len(sources) < 8 * size:
+            return
+        chosen = np.random.default_rng(0).choice(len(sources), size, replace=False)
+        batches = _batches(graph, ecmp, sources[chosen], targets[chosen], detours)
+        hops = [np.add.reduceat(each.lengths, offsets(each.counts)[:-1]) for each in batches]
+        totals = len(sources) * np.concatenate(hops)
+        if totals.mean() <= MAX_HOPS:
+            return
+        # Six standard errors, and room for pairs of a kind so rare that the sample has none.
+        if totals.mean() * (1 - 16 / size) - 6 * totals.std() / size**0.5 > MAX_HOPS:
+            about = float(f"{totals.mean():.2g}")
+            raise TooManyHopsError(
+                f"the routes have about {about:,.0f} hops in all, and the limit is {MAX_HOPS:,}"
+            )
 
 
 def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) -> Routing:
@@ -208,12 +250,10 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
     if (sources == targets).any() or np.isinf(graph.distance[targets, sources]).any():
         raise ValueError("every pair needs two different nodes, and a path between them")
     ecmp, batches, hops = _Ecmp(graph), [], 0
-    size = max(_BATCH_CELLS // len(graph.nodes), 1)
-    for first in range(0, len(sources), size):
-        ends = sources[first : first + size], targets[first : first + size]
-        shortest = list(ecmp.paths(*ends))
-        batches.append(_pair_by_pair([*shortest, *_detours(graph, *ends, shortest, detours)]))
-        hops += len(batches[-1][2])
+    _refuse_by_sample(graph, ecmp, sources, targets, detours)
+    for batch in _batches(graph, ecmp, sources, targets, detours):
+        batches.append(batch)
+        hops += len(batch.links)
         if hops > MAX_HOPS:
             raise TooManyHopsError(f"the routes have more than {MAX_HOPS:,} hops in all")
     counts, lengths, links, home = map(np.concatenate, zip(*batches, strict=True))

@@ -45,9 +45,9 @@ def _fitting_bps(
         return float(pairs_bps.sum())
     if len(routing.routes) > MAX_ROUTES:
         return None
-    from defender.policies.te import most_traffic
+    from emulator.topology.demand import most_that_fits
 
-    return float(most_traffic(defenders_routes(routing), pairs_bps, room_bps).sum())
+    return most_that_fits(routing, pairs_bps, room_bps)
 
 
 def _fluid_goodput_bps(

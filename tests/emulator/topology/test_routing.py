@@ -1,3 +1,4 @@
+import tracemalloc
 from itertools import pairwise
 
 import networkx as nx
@@ -10,7 +11,7 @@ from scipy.optimize import linprog
 from emulator.links import Link
 from emulator.routes import NO_LINK
 from emulator.topology import routing
-from emulator.topology.demand import least_utilisation
+from emulator.topology.demand import least_utilisation, most_that_fits
 from emulator.topology.graph import Arc, Graph
 from emulator.topology.routing import route
 
@@ -117,6 +118,45 @@ def test_routes_beyond_the_limit_are_refused(monkeypatch):
         route(graph_of([(0, 1, 1, 1), (1, 2, 1, 1)], 3), np.array([0]), np.array([2]))
 
 
+def ring(nodes):
+    edges = [(a, b, 1.0, 1) for a, b in nx.cycle_graph(nodes).to_directed().edges]
+    return graph_of(edges, nodes), *np.nonzero(1 - np.eye(nodes))
+
+
+def test_routes_well_beyond_the_limit_are_refused_from_a_sample_and_those_at_it_never(monkeypatch):
+    graph, sources, targets = ring(47)
+    hops = 47 * len(sources)  # a pair's two routes go once round
+    monkeypatch.setattr(routing, "MAX_HOPS", hops)
+    assert len(route(graph, sources, targets, detours=1).routes.links) == hops
+    monkeypatch.setattr(routing, "MAX_HOPS", hops - 1)
+    with pytest.raises(routing.TooManyHopsError, match="more than"):
+        route(graph, sources, targets, detours=1)
+    monkeypatch.setattr(routing, "MAX_HOPS", 90_000)
+    with pytest.raises(routing.TooManyHopsError, match="about 100,000 hops"):
+        route(graph, sources, targets, detours=1)
+    monkeypatch.setattr(routing, "MAX_HOPS", 12 * len(sources))  # the mean of 1 to 23
+    assert len(route(graph, sources, targets).routes.links) == routing.MAX_HOPS
+
+
+def test_a_hub_costs_memory_by_the_square_of_the_nodes_and_not_by_the_cube():
+    graph = graph_of([(a, b, 1.0, 1) for a, b in nx.star_graph(299).to_directed().edges], 300)
+    assert graph.distance.max() == 2
+    tracemalloc.start()
+    found = route(graph, np.array([1]), np.array([2]), detours=1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert [graph.links[link].name for link in found.routes.links] == ["1>0", "0>2"]
+    assert peak < 300**3 / 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_more_shortest_paths_than_a_float_can_count_load_the_links_alike():
+    graph = graph_of([(a, a + 1, 1.0, 1) for a in range(520)] * 4, 521)
+    found = route(graph, np.array([0, 519]), np.array([520, 520]))
+    loads = found.loads_bps(np.array([4.0, 8.0]), found.home)
+    assert loads.reshape(4, -1) == pytest.approx(np.tile([*[1] * 519, 3], (4, 1)))
+
+
 @settings(max_examples=15)
 @given(SEEDS)
 def test_the_least_utilisation_is_that_of_the_program_over_every_simple_path(seed):
@@ -139,3 +179,16 @@ def test_the_least_utilisation_is_that_of_the_program_over_every_simple_path(see
     found = least_utilisation(graph, sources, targets, rates)
     assert found.meet
     assert found.lower * (1 - 1e-6) <= best <= found.upper * (1 + 1e-6)
+
+
+@settings(max_examples=30)
+@given(SEEDS, st.sampled_from([0.1, 0.5, 3]))
+def test_the_most_that_fits_is_that_of_the_program_over_every_route(seed, scale):
+    graph, _, sources, targets = random_graph(seed)
+    found, rng = route(graph, sources, targets, detours=2), np.random.default_rng(seed)
+    rates = scale * rng.random(len(sources)) * (rng.random(len(sources)) < 0.9)
+    room = graph.capacity_bps * rng.choice([0, 0.3, 1, 1], len(graph.links))
+    of_pair = found.routes.pair == np.arange(len(rates))[:, None]
+    rows = np.vstack([found.crossings.toarray().T, of_pair])
+    best = -linprog(-np.ones(len(found.routes)), A_ub=rows, b_ub=np.append(room, rates)).fun
+    assert most_that_fits(found, rates, room) == pytest.approx(best, abs=1e-7)
