@@ -1,12 +1,20 @@
 """Compare a run's wall time on one core and on all of them. Linux only; keep the machine idle.
 
-python benchmarks/cores.py [TEXT]    # only the cases whose names hold TEXT
+    python benchmarks/cores.py [TEXT] [--repeats N] [--ceiling] [--busy N]
+
+Runs on one core and on all take turns, since a shared machine's speed drifts. Each pair must give
+the same summary.
 """
 
+import argparse
+import multiprocessing
 import os
-import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from multiprocessing.pool import Pool
 
+import numpy as np
 from scaling import scenario
 
 import scenarios
@@ -30,26 +38,66 @@ CASES = {
     "network Bellcanada, UDP": backbone("Bellcanada", 0.02, 40),
     "network Bellcanada, TCP": backbone("Bellcanada", 0.02, 20, kind="tcp", flows=2),
 }
-REPEATS = 5
 
 
-def wall_s(source: dict, cores: set[int]) -> float:
+def timed(source: dict, cores: set[int]) -> tuple[float, dict]:
     os.sched_setaffinity(0, cores)
+    scenarios.run(source, overrides={"duration": "0.3s"})  # loads everything
     start = time.perf_counter()
-    scenarios.run(source)
-    return time.perf_counter() - start
+    summary = scenarios.run(source).summary
+    return time.perf_counter() - start, summary
+
+
+def spin() -> None:
+    parent = multiprocessing.parent_process()
+    while parent.is_alive():
+        sum(range(100_000))
+
+
+@contextmanager
+def busy(count: int) -> Iterator[None]:
+    processes = [multiprocessing.Process(target=spin) for _ in range(count)]
+    for process in processes:
+        process.start()
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.terminate()
+
+
+def measure(source: dict, cores: set[int], turn: int, pool: Pool | None) -> list[float]:
+    """Return the times on one core and on all, and of a run on each core at once, for each run."""
+    one_s, expected = timed(source, {sorted(cores)[turn % len(cores)]})
+    all_s, summary = timed(source, cores)
+    if summary != expected:
+        raise SystemExit("the cores changed the result")
+    apart = pool.starmap(timed, [(source, {core}) for core in cores], 1) if pool else []
+    return [one_s, all_s, 1 / sum(1 / each_s for each_s, _ in apart) if apart else np.nan]
 
 
 def main() -> None:
-    cores = os.sched_getaffinity(0)
-    print(f"| case | one core, s | {len(cores)} cores, s | speed-up |")
-    print("| --- " * 4 + "|")
-    for name, source in CASES.items():
-        if "".join(sys.argv[1:]) not in name:
-            continue
-        pairs = [(wall_s(source, {min(cores)}), wall_s(source, cores)) for _ in range(REPEATS)]
-        one_s, all_s = map(min, zip(*pairs, strict=True))
-        print(f"| {name} | {one_s:.2f} | {all_s:.2f} | {one_s / all_s:.2f} |", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("text", nargs="?", default="", help="run the cases whose names hold this")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--ceiling", action="store_true", help="also time independent runs")
+    parser.add_argument("--busy", type=int, default=0, help="processes that compete for the cores")
+    options, cores = parser.parse_args(), os.sched_getaffinity(0)
+    print(f"| case | one core, s | {len(cores)} cores, s | speed-up | range | independent runs |")
+    print("| --- " * 6 + "|")
+    workers = multiprocessing.get_context("spawn").Pool(len(cores)) if options.ceiling else None
+    with busy(options.busy), workers or nullcontext() as pool:
+        for name, source in CASES.items():
+            if options.text not in name:
+                continue
+            times_s = np.array([measure(source, cores, n, pool) for n in range(options.repeats)])
+            (one_s, all_s, apart_s), gains = times_s.mean(axis=0), times_s[:, 0] / times_s[:, 1]
+            ceiling = f"{one_s / apart_s:.2f}" if pool else ""
+            print(
+                f"| {name} | {one_s:.2f} | {all_s:.2f} | {one_s / all_s:.2f} "
+                f"| {gains.min():.2f} to {gains.max():.2f} | {ceiling} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Processor instructions that numba does not offer."""
 
+import platform
 from typing import Any
 
 from llvmlite import ir
@@ -65,8 +66,20 @@ def _observe(typing_context: Any, record: Any) -> Any:
     return types.int64(record), generate
 
 
+def _relax(typing_context: Any) -> Any:
+    """Tell the processor that this loop only waits, so that it favours the core's other thread."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        if platform.machine().lower() in ("x86_64", "amd64"):
+            prototype = ir.FunctionType(ir.VoidType(), [])
+            builder.call(builder.module.declare_intrinsic("llvm.x86.sse2.pause", [], prototype), [])
+
+    return types.void(), generate
+
+
 prefetch: Any = intrinsic(_prefetch)
 prefetch_to_write: Any = intrinsic(_prefetch_to_write)
 lowest_bit: Any = intrinsic(_lowest_bit)
 publish: Any = intrinsic(_publish)
 observe: Any = intrinsic(_observe)
+relax: Any = intrinsic(_relax)

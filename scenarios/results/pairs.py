@@ -31,13 +31,13 @@ class Tally:
 
     def __init__(self, routing: Routing) -> None:
         self._routing = routing
-        self._by_pair = np.zeros((len(RouteCounter), routing.routes.pairs))
+        self._by_route = np.zeros((len(RouteCounter), len(routing.routes)))
         self._demand_bits = np.zeros(routing.routes.pairs)
         self.seconds = self.packet_hops = self._attack_bytes = 0.0
 
-    def add(self, interval_s: float, counts: Counts, by_pair: Counts, pairs_bps: Vector) -> None:
+    def add(self, interval_s: float, counts: Counts, by_route: Counts, pairs_bps: Vector) -> None:
         self.seconds += interval_s
-        self._by_pair += by_pair
+        self._by_route += by_route
         self._demand_bits += interval_s * pairs_bps
         self.packet_hops += counts[Counter.PACKETS].sum()
         self._attack_bytes += counts[Counter.ATTACK_ARRIVED_BYTES].sum()
@@ -52,8 +52,8 @@ class Tally:
 
     def pairs(self) -> list[dict[str, Any]]:
         """Return each pair's entry in the summary."""
-        routing, counted = self._routing, self._by_pair
-        names = routing.graph.nodes
+        routing, names = self._routing, self._routing.graph.nodes
+        counted = np.add.reduceat(self._by_route, routing.routes.first_route[:-1], axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
             delay_s = counted[RouteCounter.DELAY_SUM_S] / counted[RouteCounter.DELIVERED_PACKETS]
         demand_bps = self.pairs_bps
@@ -97,10 +97,9 @@ class PairCounts:
         settled: bool,
     ) -> Totals:
         assert pairs_bps is not None
-        by_pair = np.add.reduceat(by_route, self._routing.routes.first_route[:-1], axis=1)
         for tally in (self._whole, self._settled)[: 1 + settled]:
-            tally.add(interval_s, counts, by_pair, pairs_bps)
-        total = by_pair.sum(axis=1).tolist()
+            tally.add(interval_s, counts, by_route, pairs_bps)
+        total = by_route.sum(axis=1).tolist()
         delivered = total[RouteCounter.DELIVERED_PACKETS]
         return Totals(
             goodput_bps=8 * total[RouteCounter.DELIVERED_BYTES] / interval_s,

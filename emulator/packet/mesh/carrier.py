@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine import Counter, Load, RouteCounter, differ
-from emulator.links import Link
-from emulator.packet.compiled import aligned
+from emulator.links import Link, Vector
+from emulator.packet.compiled import Table, aligned, kernel
 from emulator.packet.cores import usable_cores
 from emulator.packet.delays import Histogram
 from emulator.packet.fifo import new_departures
 from emulator.packet.mesh.connections import Connections
 from emulator.packet.mesh.crew import Crew
-from emulator.packet.mesh.division import Division, divide
+from emulator.packet.mesh.division import Division, Workload, divide, rebalance
 from emulator.packet.mesh.paths import Paths
 from emulator.packet.mesh.state import (
     ARRIVALS,
@@ -33,8 +33,8 @@ from emulator.routes import Indices, Routes
 from emulator.traffic import Flood, Traffic, needs_tcp
 
 MAX_CORES = 8
-FIRST_PLAN_PACKETS = 100_000  # then after four times as many each time, up to
-PLAN_PACKETS = 25_000_000
+FIRST_PLAN_PACKETS = 100_000  # then after eight times as many each time, up to
+PLAN_PACKETS = 50_000_000
 START_WORK = 1.0  # what a packet's two ends add to its hops
 _MOVED, _ARRIVED = Counter.MOVED_FLOWS.value, Counter.ATTACK_ARRIVED_BYTES.value
 
@@ -63,7 +63,21 @@ def _new_net(
         mail=aligned(EVENT, 2, cores, cores, 1),
         letters=aligned(SIGNAL, 2, cores, cores),
         rounds=aligned(SIGNAL, cores + 1),
+        calls=aligned(SIGNAL, cores),
     )
+
+
+@kernel
+def _take_counts(sent_bytes: Vector, arrivals: Table, places: Indices, counts: Vector) -> None:
+    """Most routes are unused. Left unwritten, their records stay in the other cores' caches."""
+    for route in range(len(places)):
+        arrived = arrivals[places[route]]
+        counts[RouteCounter.SENT_BYTES.value, route] = sent_bytes[route]
+        counts[RouteCounter.DELIVERED_BYTES.value, route] = arrived.bytes
+        counts[RouteCounter.DELIVERED_PACKETS.value, route] = arrived.packets
+        counts[RouteCounter.DELAY_SUM_S.value, route] = arrived.delay_sum_s
+        if sent_bytes[route] or arrived.packets:
+            sent_bytes[route] = arrived.bytes = arrived.packets = arrived.delay_sum_s = 0.0
 
 
 class Mesh:
@@ -87,7 +101,8 @@ class Mesh:
         self._sending = np.zeros(0, np.bool_)
         self._nodes: Indices | None = None
         self._packets_per_s = self._planned_s = 0.0
-        self._calls, self._plan_packets = 0, FIRST_PLAN_PACKETS
+        self._calls = 0
+        self._plan_packets = self._packets_left = FIRST_PLAN_PACKETS
         self._add_sources()
         own = self._crew.net.sources[: len(routes)]
         shape_traffic(own, traffic)
@@ -120,18 +135,20 @@ class Mesh:
         crew = self._crew
         crew.run(now_s, until_s)
         self._calls += 1
-        if len(crew.net.parts) > 1 and crew.net.handled[0].sum() >= self._plan_packets:
-            self._plan(until_s)
+        if len(crew.net.parts) == 1 or until_s == now_s:
+            return
+        if crew.net.handled[0].sum() >= self._packets_left:
+            crew.plan = divide(self._workload(until_s), len(crew.net.parts))
+            self._packets_left = self._plan_packets = min(8 * self._plan_packets, PLAN_PACKETS)
+        elif crew.uneven is not None:
+            crew.plan = rebalance(self._workload(until_s), crew.plan, crew.uneven)
 
     def take_routes(self) -> NDArray[np.float64]:
         net, counts = self._crew.net, np.empty((len(RouteCounter), len(self._routes)))
-        counts[RouteCounter.SENT_BYTES] = net.sent_bytes[: len(self._routes)]
-        arrivals = net.arrivals.view(np.float64).reshape(len(net.arrivals), -1)
-        counts[RouteCounter.DELIVERED_BYTES :] = arrivals.take(self._paths.arrivals, axis=0).T
-        flooded = net.arrivals["bytes"][self._paths.first_flood_arrival :]
-        self.counts[_ARRIVED] += np.bincount(self._paths.flood_ends, flooded)
-        net.sent_bytes.fill(0)
-        arrivals.fill(0)
+        _take_counts(net.sent_bytes, net.arrivals, self._paths.arrivals, counts)
+        flooded = net.arrivals[self._paths.first_flood_arrival :]
+        self.counts[_ARRIVED] += np.bincount(self._paths.flood_ends, flooded["bytes"])
+        flooded["bytes"] = 0
         return counts
 
     def histogram(self) -> Histogram:
@@ -194,17 +211,14 @@ class Mesh:
             (sources, paths.first_links[sources]), (flows, paths.first_links[flow_routes])
         )
 
-    def _plan(self, now_s: float) -> None:
-        """Divide the nodes by the packets that they have handled since the last time."""
+    def _workload(self, now_s: float) -> Workload:
+        """Return what the links have handled since the last time."""
         net, span_s = self._crew.net, now_s - self._planned_s
         if self._nodes is None:
             self._nodes = self._paths.nodes()
-        packets, started = net.handled / span_s
-        work = packets + START_WORK * started
-        call_s = span_s / self._calls
-        self._crew.plan = divide(
-            self._nodes, net.links["delay_s"], packets, work, call_s, len(net.parts)
-        )
+        packets, started = np.maximum(net.handled, 1) / span_s
+        work, call_s = packets + START_WORK * started, span_s / self._calls
+        self._packets_left -= net.handled[0].sum()
         net.handled.fill(0)
         self._calls, self._planned_s = 0, now_s
-        self._plan_packets = min(4 * self._plan_packets, PLAN_PACKETS)
+        return Workload(self._nodes, net.links["delay_s"], packets, work, call_s)

@@ -28,15 +28,16 @@ _BLANK = blank_sender(CONNECTION)
 
 
 @kernel
-def _release_records(parts: Table, events: Table, hosts: Hosts, closing: Indices) -> None:
+def _release_records(net: Net, hosts: Hosts, closing: Indices) -> None:
     for index in closing:
         flow, receiver = hosts.flows[index], hosts.receivers[index]
+        part, events = net.parts[net.links[net.hops[flow.place].link].part], net.events
         while flow.oldest != NONE:
             segment, flow.oldest = flow.oldest, hosts.segments[flow.oldest].next
-            release(parts[0], hosts.segments, segment)
+            release(part, hosts.segments, segment)
         while receiver.first_run != NIL:
             run, receiver.first_run = receiver.first_run, events[receiver.first_run].next
-            free_event(parts[0], events, run)
+            free_event(part, events, run)
 
 
 class Connections:
@@ -111,7 +112,7 @@ class Connections:
         if not len(closing):
             return
         flows, receivers, writers, _ = self.hosts
-        _release_records(net.parts, net.events, self.hosts, closing)
+        _release_records(net, self.hosts, closing)
         seq = flows["next_seq"][closing]
         flows[closing], self.route[closing] = _BLANK, NONE
         flows["first_seq"][closing] = flows["next_seq"][closing] = seq

@@ -7,7 +7,7 @@ run side by side in rounds of that length, and after each they take in one anoth
 import numpy as np
 
 from emulator.packet.compiled import Record, inline, kernel, routine
-from emulator.packet.intrinsics import observe, prefetch, publish
+from emulator.packet.intrinsics import observe, prefetch, publish, relax
 from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next
 from emulator.packet.mesh.forwarding import (
     MAIL_AHEAD,
@@ -30,12 +30,12 @@ from emulator.packet.mesh.state import (
     free_event,
     take_event,
 )
+from emulator.packet.mesh.threads import await_value
 from emulator.packet.sources import emit, set_rate
 from emulator.packet.tcp.state import NONE
 
 DONE, SHORT, STALLED, HALTED = range(4)
 EVENTS_PER_STEP = 3  # the most that one event adds
-PATIENCE_PER_EVENT = 100  # turns of the waiting loop, which take a few times what an event does
 
 
 @inline
@@ -59,7 +59,7 @@ def _run_round(here: Here, hosts: Hosts | None) -> bool:
         index = take_next(part, net.events)
         if index == NIL:
             return True
-        part.patience += PATIENCE_PER_EVENT
+        part.steps += 1
         coming = scout(part, net.events)
         prefetch(net.hops[coming.place])
         prefetch(net.sources[coming.place * (coming.kind == EMIT)])
@@ -113,6 +113,7 @@ def _meet(net: Net, part: Record) -> int:
     publish(net.rounds[part.index], part.round + 1)
     for other in range(part.parts):
         while observe(net.rounds[other]) <= part.round:
+            relax()
             part.patience -= 1
             if part.patience < 0:
                 return STALLED
@@ -123,11 +124,9 @@ def _meet(net: Net, part: Record) -> int:
     return DONE
 
 
-@kernel
-def advance_mesh(net: Net, hosts: Hosts | None, share: Share, now_s: float) -> int:
-    """Run a part up to its `until_s`. Unless that is DONE, a second call goes on from there."""
-    part = net.parts[share.part]
-    here = Here(net, part, share.delays)
+@inline
+def _run_part(here: Here, hosts: Hosts | None, share: Share, now_s: float) -> int:
+    net, part = here.net, here.part
     if not part.armed:
         _start(here, hosts, share, now_s)
         part.armed = True
@@ -143,6 +142,27 @@ def advance_mesh(net: Net, hosts: Hosts | None, share: Share, now_s: float) -> i
     for index in share.links:
         report_link(here, index)
     return DONE
+
+
+@kernel
+def advance_mesh(
+    net: Net, hosts: Hosts | None, share: Share, now_s: float, call: int, linger: int
+) -> None:
+    """Run a part up to its `until_s`. Unless its `outcome` is DONE, the next call resumes.
+
+    A thread that sleeps can take milliseconds to get its core back. So the first part waits here
+    for the others to finish, and they `linger` for that many turns or until the next call begins.
+    """
+    part = net.parts[share.part]
+    if share.part == 0:
+        publish(net.calls[0], call)
+    part.outcome = _run_part(Here(net, part, share.delays), hosts, share, now_s)
+    if share.part == 0:
+        for other in range(1, part.parts):
+            part.patience = await_value(net.calls[other], call, part.patience)
+    else:
+        publish(net.calls[share.part], call)
+        await_value(net.calls[0], call + 1, linger)
 
 
 @kernel

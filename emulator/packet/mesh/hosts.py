@@ -52,7 +52,7 @@ def _take_out_of_order(part: Record, events: Table, receiver: Record, packet: Re
         events[own].run += 1
     else:
         own = take_event(part, events)
-        events[own].run, events[own].next = 0, after
+        events[own].run, events[own].next, events[own].place = 0, after, packet.place
         if before == NIL:
             receiver.first_run = own
         else:

@@ -42,6 +42,7 @@ ARRIVALS = record(bytes="f8", packets="f8", delay_sum_s="f8")
 MESH_LINK = padded(
     LINK,
     started="i8",  # packets whose first hop it is
+    part="i4",
     next_part="i4",  # the one that has its far end
     wanted_up="?",
 )
@@ -71,7 +72,9 @@ PART = padded(
     end_s="f8",  # of the round
     lookahead_s="f8",
     until_s="f8",
-    patience="i8",  # how much longer it will wait for the other parts
+    patience="i8",  # for how many more turns it will wait for the other parts
+    outcome="i8",
+    steps="i8",  # events that it has handled
     vacant="u4",  # the first unused event
     vacancies="i8",
     free="i8",  # the first unused segment
@@ -107,6 +110,7 @@ class Net(NamedTuple):
     mail: Table  # by parity of the round, sender, addressee and place
     letters: Table  # how many each of those boxes holds
     rounds: Table  # how many each part has finished; the last is set to halt them all
+    calls: Table  # the last that the first part has begun, and that each other one has finished
 
 
 class Share(NamedTuple):

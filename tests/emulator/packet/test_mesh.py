@@ -1,6 +1,7 @@
 """Links that feed one another."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -9,9 +10,8 @@ from hypothesis import strategies as st
 
 from emulator.engine import Counter, RouteCounter
 from emulator.packet import pools
-from emulator.packet.mesh import carrier, connections, crew, stock
-from emulator.packet.mesh.division import Division, divide
-from emulator.packet.mesh.paths import joined
+from emulator.packet.mesh import balance, carrier, connections, crew, stock, threads
+from emulator.packet.mesh.division import Workload, divide, rebalance
 from emulator.packet.tcp import flows
 from emulator.packet.tcp.state import ACK_BYTES, NONE
 from emulator.routes import NO_LINK, Routes
@@ -70,40 +70,90 @@ def test_no_packet_is_lost_unseen_or_delivered_twice_and_no_record_leaks(kind, s
         assert offered == arrived_bytes + dropped[0].sum()
 
 
-@settings(max_examples=30)
-@given(st.sampled_from(KINDS), SEEDS, st.sampled_from([0, 2 * 10**7]))
-def test_any_division_among_cores_gives_exactly_the_result_of_one(kind, seed, patience):
+@settings(max_examples=20)
+@given(st.sampled_from(KINDS), SEEDS, st.sampled_from([0, 0.0005]), st.sampled_from([2, 3]))
+def test_any_division_among_cores_gives_exactly_the_result_of_one(kind, seed, patience, parts):
     rng = np.random.default_rng(seed)
 
-    def at_random(ends, delays_s, *_):
-        short = delays_s < 1e-3
-        groups = joined(ends, ends[0, short], ends[1, short])
-        near, far = rng.integers(2, size=groups.max() + 1)[groups]
-        return Division(2, near, far, delays_s[near != far].min(initial=math.inf))
+    def at_random(workload, *_):
+        groups = workload.groups(1e-3)
+        return workload.division(parts, *rng.integers(parts, size=groups.max() + 1)[groups])
 
     def results(cores):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(carrier, "usable_cores", lambda: cores)
             patch.setattr(carrier, "FIRST_PLAN_PACKETS", 1)
             patch.setattr(carrier, "divide", at_random)
-            patch.setattr(crew, "PATIENCE", patience)
+            patch.setattr(carrier, "rebalance", at_random)
+            patch.setattr(balance.Balance, "enter", lambda _, busy_s: busy_s)
+            patch.setattr(threads.Account, "resting", lambda *_: rng.random() < 0.1)
+            patch.setattr(crew, "LINGER_S", patience)
+            patch.setattr(crew, "PATIENCE_S", patience)
             patch.setattr(stock, "LEAST_SPARE", 1024 if cores == 1 else 8)
             bench = stormy_network(kind, seed)
             steps = storm(bench, kind == "tcp", steps=8)
             counts = [(bench.run(s, **load), bench.engine.collect_routes()) for s, load in steps]
             return counts, bench.engine.collect_delays()
 
-    np.testing.assert_equal(results(2), results(1))
+    np.testing.assert_equal(results(parts), results(1))
 
 
 def test_a_dumbbell_is_cut_at_its_long_link_unless_there_is_little_to_do():
     ends = np.array([[0, 1, 2, 1, 2, 3], [1, 2, 3, 0, 1, 2]])
     delays_s, busy = np.array([0, 0.01, 1e-5] * 2), np.array([5e6, 1e5, 5e6] * 2)
-    division = divide(ends, delays_s, busy, busy, 0.1, cores=2)
+    workload = Workload(ends, delays_s, busy, busy, 0.1)
+    division = divide(workload, cores=2)
     assert (division.near != division.far).tolist() == [False, True, False] * 2
     assert division.lookahead_s == 0.01
-    assert divide(ends, delays_s, busy / 1000, busy / 1000, 0.1, cores=2).parts == 1
-    assert divide(ends, delays_s * 0, busy, busy, 0.1, cores=2).parts == 1
+    assert divide(workload._replace(packets=busy / 1000, work=busy / 1000), cores=2).parts == 1
+    assert divide(workload._replace(delays_s=delays_s * 0), cores=2).parts == 1
+
+
+def test_a_core_at_half_speed_is_left_a_third_of_a_ring():
+    nodes, busy = np.arange(12), np.full(24, 1e6)
+    ends = np.array([[*nodes, *np.roll(nodes, 1)], [*np.roll(nodes, 1), *nodes]])
+    workload = Workload(ends, np.full(24, 0.005), busy / 100, busy, 0.1)
+    even = divide(workload, cores=2)
+    assert np.bincount(even.near).tolist() == [12, 12]
+    assert rebalance(workload, even, np.array([1.0, 1.0])) is even
+    uneven = rebalance(workload, even, np.array([2.0, 1.0]))
+    assert np.bincount(uneven.near).tolist() == [8, 16]
+    assert (uneven.near != uneven.far).sum() == 4
+
+
+def test_a_lasting_imbalance_calls_for_a_new_division_and_a_hitch_does_not():
+    watch, even_s, slow_s = balance.Balance(0.002), np.array([0.01, 0.01]), np.array([0.014, 0.01])
+    assert all(watch.enter(s) is None for s in [even_s, even_s, np.array([0.1, 0.01])] * 20)
+    verdicts = [watch.enter(slow_s) for _ in range(5)]
+    assert [verdict.tolist() for verdict in verdicts if verdict is not None] == [slow_s.tolist()]
+
+
+def test_threads_ride_out_a_hitch_but_lose_little_on_a_machine_that_stays_busy():
+    def share_of_time(threaded_s):
+        """Play calls that take one thread 10 ms, and return the time against that."""
+        account, now_s = threads.Account(), 0.0
+        for call in range(6000):
+            if account.resting(now_s):
+                now_s += 0.01
+            else:
+                now_s += threaded_s(call)
+                account.enter(0.01 - threaded_s(call), now_s)
+        return now_s / 60
+
+    assert share_of_time(lambda call: 0.105 if call % 100 == 99 else 0.005) == pytest.approx(0.6)
+    assert share_of_time(lambda _: 0.04) < 1.02
+    assert share_of_time(lambda call: 0.04 if call < 3000 else 0.005) < 0.8
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="only Linux places threads")
+def test_threads_keep_off_the_core_of_their_caller_and_of_one_another(monkeypatch):
+    placed, team = {}, threads.Threads()
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {1, 2, 4, 5, 7})
+    monkeypatch.setattr(os, "sched_setaffinity", placed.__setitem__)
+    for core, others in (4, [[1, 5], [2, 7]]), (1, [[2, 5], [4, 7]]):
+        monkeypatch.setattr(threads, "_current_core", lambda core=core: core)
+        assert [job.result() for job in team.start([lambda: 1, lambda: 2])] == [1, 2]
+        assert list(placed.values()) == others
 
 
 @pytest.mark.parametrize("kind", KINDS)
