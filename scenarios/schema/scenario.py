@@ -251,12 +251,12 @@ class Scenario(Table):
         if network is None:
             return
         self._pairs = self._pairs or _within(("traffic",), Pairs.of, traffic, network, folder)
-        rates_bps = _within(("traffic",), self._pairs.matrix, self.seed).rates_bps
         if (flows := sum(self.shape.pair_flows)) > MAX_FLOWS:
             raise FieldError(
                 ("traffic", "flows"),
                 f"counts for each pair, which makes {flows:,}; give {MAX_FLOWS:,} in all at most",
             )
+        rates_bps = _within(("traffic",), self._pairs.matrix, self.seed).rates_bps
         if self.demand and (len(rates_bps) > 1 or not 0 < rates_bps.sum() < math.inf):
             raise FieldError(
                 ("demand",), "scales one matrix of rates, not a series or bulk TCP; remove it"
