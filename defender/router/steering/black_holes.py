@@ -65,12 +65,13 @@ class BlackHoles:
         enough = due >= LEAST_DUE * self._capacity_bps
         starved = enough & ~congested & (sent < STARVED * due) & (split >= KEPT_SHARE * self._usual)
         cleared = ~enough | (sent >= FED * np.minimum(split * shown_bps, due))
-        sound = np.where(self._suspects, cleared, ~starved)
-        now_bps = np.maximum(shown_bps, _demand_bps(sent, split))
-        self._last_demand_bps = np.where(sound, now_bps, demand_bps)
-        contrary = sound == self._suspects
+        contrary = np.where(self._suspects, cleared, starved)
         self._doubt_s = np.where(judged, (self._doubt_s + seen.interval_s) * contrary, 0)
-        for link in np.flatnonzero(self._doubt_s >= self._patience_s):
+        changed = self._doubt_s >= self._patience_s
+        doubted = np.where(self._suspects, ~changed, starved)
+        now_bps = np.maximum(shown_bps, _demand_bps(sent, split))
+        self._last_demand_bps = np.where(doubted, demand_bps, now_bps)
+        for link in np.flatnonzero(changed):
             self._suspects[link] ^= True
             self._doubt_s[link] = 0
             if self._suspects[link]:

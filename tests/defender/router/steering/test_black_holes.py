@@ -76,7 +76,8 @@ def test_the_only_link_in_use_is_suspected_if_its_traffic_collapses_but_not_if_i
 
 def test_floods_that_throttle_the_other_links_do_not_clear_a_suspect(holes):
     assert watch(holes, 5, sent=[5, 5, 0.01])[2]
-    assert watch(holes, 60, sent=[0.3, 0.3, 0.01], split=[5, 5, 2], other=FLOODS)[2]
+    for seconds, retransmitted in ((30, 0.01), (1, 0.1), (30, 0.01)):
+        assert watch(holes, seconds, [0.3, 0.3, retransmitted], split=[5, 5, 2], other=FLOODS)[2]
 
 
 @pytest.mark.parametrize("left", [0, 0.3])
