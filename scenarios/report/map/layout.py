@@ -133,19 +133,21 @@ def labels(
 ) -> list[Label]:
     """Name the nodes in this order, each on the side where it hides least of the map.
 
-    A name is left out if it would cover another name, or a node.
+    A name is left out if it would cover another name or a node, or seem to be another node's.
     """
     names, ways = told_apart(graph.nodes, MAX_NAME, str), np.linspace(0, 1, 25)[:, None, None]
     on_links = (1 - ways) * points[graph.tail] + ways * points[graph.head]
     lengths = np.linalg.norm(on_links[-1] - on_links[0], axis=1)
     worth = lengths * np.where(troubled, 10, 1)
     placed: list[Label] = []
-    middles, halves = points, np.full_like(points, 3)
+    middles, halves = points, np.ones_like(points)
     for node in order:
         half = np.array([_width(names[node]), LETTER_SIZE]) / 2
         spots = points[node] + _SIDES * (half + np.where(_SIDES.all(axis=1), 3.5, 6)[:, None])
         spots[:, 0] = spots[:, 0].clip(half[0], WIDTH - half[0])
         spots = spots[~(np.abs(spots[:, None] - middles) < half + halves).all(axis=2).any(axis=1)]
+        distances = np.linalg.norm(spots[:, None] - points, axis=2)
+        spots = spots[distances.min(axis=1) >= np.minimum(distances[:, node], 1.5 * LETTER_SIZE)]
         if len(spots):
             hidden = (np.abs(spots[:, None, None] - on_links) < half + 2).all(axis=3).sum(axis=1)
             spot = spots[(hidden @ worth).argmin()]

@@ -97,6 +97,12 @@ def test_every_node_of_a_small_backbone_is_named_and_the_harmed_ones_come_first(
     assert set(named[:2]) == {"Seattle", "Denver"}
 
 
+def test_the_ends_of_flooded_links_are_named_though_they_are_crowded(tmp_path):
+    scenarios.run("ripple", defender="ecmp", overrides={"duration": "4.2s"}, out=tmp_path)
+    named = re.findall(r"<text [^>]*>([^<]*)", (tmp_path / "report.html").read_text("utf-8"))
+    assert {"Montreal", "Toronto"} <= set(named)
+
+
 def test_a_name_keeps_off_the_links():
     points = np.array([[240.0, 200.0], [240, 20], [100, 200], [380, 200]])
     (label,) = layout.labels(graph_of(nx.star_graph(3)), points, [0], np.zeros(3, dtype=bool))
