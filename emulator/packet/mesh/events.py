@@ -124,9 +124,10 @@ def _meet(net: Net, part: Record) -> int:
     return DONE
 
 
-@inline
-def _run_part(here: Here, hosts: Hosts | None, share: Share, now_s: float) -> int:
-    net, part = here.net, here.part
+@routine
+def _run_part(net: Net, hosts: Hosts | None, share: Share, now_s: float) -> int:
+    part = net.parts[share.part]
+    here = Here(net, part, share.delays)
     if not part.armed:
         _start(here, hosts, share, now_s)
         part.armed = True
@@ -156,7 +157,7 @@ def advance_mesh(
     part = net.parts[share.part]
     if share.part == 0:
         publish(net.calls[0], call)
-    part.outcome = _run_part(Here(net, part, share.delays), hosts, share, now_s)
+    part.outcome = _run_part(net, hosts, share, now_s)
     if share.part == 0:
         for other in range(1, part.parts):
             part.patience = await_value(net.calls[other], call, part.patience)

@@ -42,8 +42,8 @@ ARRIVALS = record(bytes="f8", packets="f8", delay_sum_s="f8")
 MESH_LINK = padded(
     LINK,
     started="i8",  # packets whose first hop it is
-    part="i4",
-    next_part="i4",  # the one that has its far end
+    part="i2",  # short, so that the record fits in two cache lines
+    next_part="i2",  # the one that has its far end
     wanted_up="?",
 )
 MESH_SOURCE = padded(SOURCE, rate_bps="f8", place="u4", side="u1")
@@ -72,8 +72,6 @@ PART = padded(
     end_s="f8",  # of the round
     lookahead_s="f8",
     until_s="f8",
-    patience="i8",  # for how many more turns it will wait for the other parts
-    outcome="i8",
     steps="i8",  # events that it has handled
     vacant="u4",  # the first unused event
     vacancies="i8",
@@ -87,6 +85,9 @@ PART = padded(
     busy_slots=("i8", 2**SLOT_BITS // 64),
     slots=("u4", 2**SLOT_BITS),
     buckets=("u4", BUCKETS),
+    # How its call went.
+    patience="i8",  # for how many more turns it will wait for the other parts
+    outcome="i8",
 )
 SIGNAL = padded(value="i8")
 
