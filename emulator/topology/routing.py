@@ -23,6 +23,8 @@ MAX_SHORTEST = 16
 MAX_HOPS = 20_000_000
 _BATCH_CELLS = 100_000
 _SAMPLES = (256, 4096)  # of pairs
+_CUT_COST = 10  # against sharing a link with one route
+_CUT_ROUTES = 6  # the latest, whose cuts a detour avoids
 _TIE = 1e-12
 
 Chooser = Callable[[Indices, Indices], Indices]
@@ -101,6 +103,8 @@ def _walk(graph: Graph, sources: Indices, targets: Indices, choose: Chooser) -> 
 
 def _cheapest_paths(graph: Graph, sources: Indices, targets: Indices, costs: Table) -> Indices:
     """Return a cheapest path for each pair, under its own row of link costs."""
+    # A cost that vanished in the sum would let a path go round in a circle.
+    costs = np.maximum(costs, 1e-14 * costs.sum(axis=1, keepdims=True))
     distance = graph.distances_to(targets, costs)
 
     def nearest(walkers: Indices, leaving: Indices) -> Indices:
@@ -175,12 +179,25 @@ class _Ecmp:
             pairs, flows, left = pairs[more], flows[more], left[more]
 
 
+def _cuts(crossers: Indices, routes: int) -> Table:
+    """Count, for each pair and link, the second links with which it would cut all of the routes.
+
+    `crossers` has a bit for each route that crosses the link. A link that cuts them all by itself
+    is nobody's second.
+    """
+    sets, rows = np.arange(2**routes), np.arange(len(crossers))[:, None]
+    links = np.bincount((crossers + len(sets) * rows).ravel(), minlength=len(sets) * len(rows))
+    completes = (sets[:-1, None] | sets) == sets[-1]
+    seconds: Table = links.reshape(len(rows), -1)[:, :-1] @ completes.astype(np.float64)
+    return np.take_along_axis(seconds, crossers, axis=1)
+
+
 def _detours(
     graph: Graph, sources: Indices, targets: Indices, shortest: list[_Paths], count: int
 ) -> Iterator[_Paths]:
-    """Find, time after time, the path that shares least with the pair's routes so far.
+    """Find, time after time, a path around any two links that would cut the pair's routes so far.
 
-    Sharing a narrow link counts for more than sharing a wide one, and weight only breaks ties.
+    Beyond that it shares least with them. A narrow link counts for more, and weight breaks ties.
     A pair gets fewer detours than `count` where the search returns to a route that it has.
     """
     pairs = np.arange(len(sources))
@@ -193,9 +210,14 @@ def _detours(
     for paths in shortest:
         np.add.at(uses, (paths.pair[:, None], paths.links), paths.share[:, None])
         known.update(marks[paths.links].sum(axis=1).tolist())
-    for _ in range(count):
-        links = _cheapest_paths(graph, sources, targets, graph.weight + uses[:, :-1] * toll)
+    crossers = (uses > 1 - 1e-9).astype(np.int64)  # the shortest paths count as one route
+    for found in range(1, count + 1):
+        cuts = _cuts(crossers[:, :-1], min(found, _CUT_ROUTES))
+        costs = graph.weight + (uses[:, :-1] + _CUT_COST * cuts) * toll
+        links = _cheapest_paths(graph, sources, targets, costs)
         uses[pairs[:, None], links] += 1
+        crossers = (crossers << 1) & (2**_CUT_ROUTES - 1)
+        crossers[pairs[:, None], links] |= 1
         prints = marks[links].sum(axis=1).tolist()
         new = np.array([mark not in known for mark in prints])
         known.update(prints)

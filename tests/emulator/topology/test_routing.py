@@ -1,5 +1,5 @@
 import tracemalloc
-from itertools import pairwise
+from itertools import combinations, pairwise, permutations
 
 import networkx as nx
 import numpy as np
@@ -99,6 +99,36 @@ def test_the_first_detour_avoids_the_bottleneck_although_shorter_paths_share_it(
     graph = graph_of([(a, b, 1.0, 1) for a, b in narrow + near + far], 7)
     (shares,) = routes_by_pair(route(graph, np.array([0]), np.array([2]), detours=1))
     assert shares == {(0, 1): 1.0, (4, 5, 6, 7): 0.0}
+
+
+@settings(max_examples=20)
+@given(SEEDS)
+def test_cuts_are_counted_as_by_trying_every_two_links(seed):
+    crosses = np.random.default_rng(seed).random((3, 9)) < 0.6
+    expected = np.zeros(9)
+    for a, b in permutations(range(9), 2):
+        expected[a] += (crosses[:, a] | crosses[:, b]).all() and not crosses[:, b].all()
+    assert routing._cuts(([1, 2, 4] @ crosses)[None], 3)[0].tolist() == expected.tolist()
+
+
+def test_four_routes_survive_any_two_failures_that_leave_a_path_through_two_rings():
+    """The second ring has many ways round one side, which avoid nothing more than one does."""
+    edges = [(0, 1), (1, 2), (0, 3), (3, 4), (4, 2), (2, 5), (5, 6), (2, 7), (7, 8), (8, 6)]
+    edges += [hop for node in (9, 10, 11) for hop in ((7, node), (node, 8))]
+    graph = graph_of([(a, b, 1.0, 1) for a, b in edges], 12)
+    (routes,) = routes_by_pair(route(graph, np.array([0]), np.array([6]), detours=3))
+    for failed in combinations(range(len(edges)), 2):
+        rest = nx.DiGraph([edge for link, edge in enumerate(edges) if link not in failed])
+        if {0, 6} <= set(rest) and nx.has_path(rest, 0, 6):
+            assert any(set(failed).isdisjoint(path) for path in routes), failed
+
+
+def test_weightless_links_before_two_long_narrow_chains_lead_no_detour_in_a_circle():
+    clique = [(a, b, 1e6, 0) for a, b in nx.complete_graph(6).to_directed().edges]
+    chains = [(5, 6, 1.0, 1), *[(a, min(a + 2, 305), 1.0, 1) for a in range(5, 305)]]
+    graph = graph_of(clique + chains, 306)
+    (routes,) = routes_by_pair(route(graph, np.array([0]), np.array([305]), detours=3))
+    assert all(len(set(graph.head[list(path)])) == len(path) for path in routes)
 
 
 def test_links_of_weight_zero_make_no_loops():
