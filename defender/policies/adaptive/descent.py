@@ -1,5 +1,7 @@
 """Gradient projection on the forecast loss: each pair shifts traffic to its cheapest route."""
 
+import math
+
 from defender.learning.compiled import Record, subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import spread
@@ -51,8 +53,10 @@ def _shift(state: State, source: Record, target: Record) -> None:
     if _saving(state, source, target, share * source.demand) <= 0:
         share = step
         for _ in range(10):
-            step /= 2
-            share += step if _saving(state, source, target, share * source.demand) > 0 else -step
+            saving, step = _saving(state, source, target, share * source.demand), step / 2
+            if abs(saving) < tuning.DEAD_BAND / 3:
+                break
+            share += math.copysign(step, saving)
     source.share[STEP] -= share
     target.share[STEP] += share
     for route in (source, target):

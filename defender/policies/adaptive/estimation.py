@@ -17,7 +17,7 @@ from defender.policies.adaptive.state import (
     State,
 )
 from defender.policies.adaptive.tuning import HISTORY
-from defender.policies.adaptive.weights import learn_weights
+from defender.policies.adaptive.weights import learn_weights, set_width
 
 
 @kernel
@@ -27,12 +27,12 @@ def learn(state: State, ticks: int) -> None:
     agent.samples += 1
     _mark_hits(state)
     for link in state.links:
-        link.width = tuning.SHARPNESS * math.sqrt(link.variance + tuning.RESOLUTION**2)
+        set_width(agent, link)
         for missed in range(agent.tick + 1, tick):
             link.floods[missed % HISTORY] = link.floods[agent.tick % HISTORY]
             link.recent[missed % HISTORY] = link.recent[agent.tick % HISTORY]
     for past in range(min(agent.next + 1, tick), tick + 1):
-        show(state, past)
+        show(state, past, -1)
     if agent.samples > 1 and not agent.calm:
         recall(state, tick)
         forecast(state, tick)
@@ -41,7 +41,7 @@ def learn(state: State, ticks: int) -> None:
     _note_floods(state, tick)
     spread(state, ASKED)
     for unseen in range(max(agent.next, tick) + 1, tick + agent.late + 1):
-        show(state, unseen)
+        show(state, unseen, -1)
     agent.tick, agent.next = tick, tick + agent.late + 1
     recall(state, agent.next)
 
@@ -56,10 +56,11 @@ def _mark_hits(state: State) -> None:
         harmful = link.flood > tuning.VISIBLE / 2 and link.flood + max(link.load, link.home) > 1
         link.was_hit, link.hit = link.hit, 1.0 * harmful
         link.moved = abs(link.flood - link.floods[agent.tick % HISTORY]) > tuning.VISIBLE
+        link.restless += tuning.SIZE_GAIN * (link.moved - link.restless)
         if partial > 1 and tuning.VISIBLE * link.size < link.flood < tuning.PARTIAL * link.size:
             link.hit = link.flood / link.size
         hit += link.hit * link.capacity
-        flood += link.hit * link.capacity * link.flood
+        flood += (link.hit > 0) * link.capacity * link.flood
     if hit:
         gain = max(1 / (agent.samples + 1), tuning.DEMAND_GAIN) if agent.budget else 1.0
         agent.budget += gain * (hit - agent.budget)
@@ -94,7 +95,8 @@ def _note_floods(state: State, tick: int) -> None:
             link.usual += gain * (link.flood - link.usual)
             agent.anywhere += link.usual * link.capacity / agent.capacity
         if link.hit == 1 or (link.flood > tuning.VISIBLE / 2 and agent.scatter < 0.5):
-            link.size += tuning.SIZE_GAIN * (link.flood - link.size)
+            blurred = agent.abrupt * link.restless * (link.flood < link.size)
+            link.size += tuning.SIZE_GAIN * (1 - blurred) * (link.flood - link.size)
         else:
             link.size += tuning.USUAL_GAIN * (agent.size - link.size) * (agent.size > 0)
     still = flips / agent.capacity + agent.moved < tuning.VISIBLE / 2
@@ -145,13 +147,13 @@ def _doubt(state: State) -> None:
     """The attacker has changed: forget its weights, and let new samples outweigh the old."""
     agent = state.agent[0]
     forget(agent.gramian, tuning.UPSET_KEPT)
-    for row in range(2):
-        forget(agent.price_gramians[row], tuning.UPSET_KEPT)
+    forget(agent.price_gramian, tuning.UPSET_KEPT)
     for j in range(CAUSES):
         agent.prior[j] = 0.0
     agent.prior[ANYWHERE], agent.prior[LAST] = 1 - tuning.PERSISTENCE, tuning.PERSISTENCE
     agent.changes, agent.normally, agent.disappointed = agent.changes + 1, agent.lately, False
     agent.plays = agent.holds = agent.skill = agent.shortfall = agent.settled = 0
-    agent.holding = False
+    agent.noise = agent.bold_square = agent.bold_lost = agent.stirs = agent.unstirred = 0
+    agent.holding = agent.stirring = False
     for link in state.links:
         link.log_weight, link.variance = 0.0, tuning.DEVIATIONS[1] ** 2

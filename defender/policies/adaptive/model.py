@@ -39,26 +39,37 @@ def answer(state: State) -> None:
     budget = min(max(agent.budget, 1e-3 * agent.capacity), 0.999 * agent.capacity)
     threshold = (low + high) / 2
     for _ in range(40):
-        excess, slope, doubt = -budget, 0.0, 0.0
+        # Newton's method on log(over / under), which is straight where the chances are extreme.
+        whole, over, under, rise, fall, doubt = -budget, 1e-200, 1e-200, 0.0, 0.0, 0.0
         for link in state.links:
-            odds = math.exp(min(max((threshold - link.score) / link.width, -30), 30))
-            link.chance = link.up / (1 + odds)
-            excess += link.capacity * link.chance
-            doubt += link.capacity * link.chance * (1 - link.chance)
-            slope += link.capacity * link.chance * (1 - link.chance) / link.width
-        if abs(excess) < 0.02 * doubt + 1e-7 * budget:
+            odds = math.exp(-min(abs(threshold - link.score) / link.width, 400))
+            tail, likely = link.up * odds / (1 + odds), link.up and link.score > threshold
+            link.chance = 1 - tail if likely else tail
+            part, slope = link.capacity * tail, link.capacity * tail * (1 - tail) / link.width
+            doubt += part
+            if likely:
+                whole, under, fall = whole + link.capacity, under + part, fall + slope
+            else:
+                over, rise = over + part, rise + slope
+        over, under = over + max(whole, 0), under + max(-whole, 0)
+        if abs(over - under) < 0.02 * doubt + 1e-7 * budget:
             return
-        low, high = (threshold, high) if excess > 0 else (low, threshold)
-        threshold += excess / slope
+        low, high = (threshold, high) if over > under else (low, threshold)
+        threshold += math.log(over / under) / (rise / over + fall / under)
         if not low < threshold < high:
             threshold = (low + high) / 2
 
 
 @subroutine
-def show(state: State, tick: int) -> None:
-    """Note what each kind of attacker makes of the links' `load` in a sample, and its answer."""
+def show(state: State, tick: int, kinds: int) -> None:
+    """Note what each kind of attacker makes of the links' `load` in a sample, and its answer.
+
+    `kinds` has a bit for each way of averaging that is wanted.
+    """
     now, before = tick % HISTORY, (tick - 1) % HISTORY
     for kind, gain in enumerate(tuning.AVERAGING):
+        if not kinds >> kind & 1:
+            continue
         for link in state.links:
             seen = link.seen[kind]
             link.score = seen[now] = seen[before] + gain * (link.load - seen[before])
@@ -118,11 +129,14 @@ def forecast(state: State, tick: int) -> None:
             link.mean += share * agent.candidates[j]
             if j <= ANYWHERE or j == USUAL:
                 chance = min(agent.candidates[j] / link.size, 1.0)
-                link.odds[0] += share * (1 - chance)
                 link.odds[1] += share * chance
             else:
-                link.outcome[link.outcomes], link.odds[link.outcomes] = agent.candidates[j], share
-                link.outcomes += 1
+                flood = agent.candidates[j]  # perhaps a whole one, for a part of the sample
+                peak = flood + agent.abrupt * link.restless * max(link.size - flood, 0)
+                chance = flood / max(peak, 1e-12)
+                link.outcome[link.outcomes], link.odds[link.outcomes] = peak, share * chance
+                link.outcomes += chance > 0
+            link.odds[0] += share * (1 - chance)
         load = max(link.skew * link.load, 1e-12)
         for n in range(link.outcomes):
             link.spread += link.odds[n] * (link.outcome[n] - link.mean) ** 2

@@ -1,6 +1,6 @@
 """What moves really cost: the goodput that the forecast promised and did not deliver."""
 
-from defender.learning.compiled import Record, subroutine
+from defender.learning.compiled import subroutine
 from defender.learning.recursive import fit_shares, forget, remember
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import delivered, goodput, set_passed
@@ -32,26 +32,23 @@ def learn_prices(state: State) -> None:
     gain = tuning.STALL_GAIN if agent.backs_off else 1.0
     agent.churn += gain * (agent.moved * agent.backs_off - agent.churn)
     agent.exposure += gain * (exposed - agent.exposure)
-    # UDP gains from a flood that moves, as what waited behind it gets through.
+    if not agent.luring:  # the decoys' misses are the weights' business
+        agent.bold_square += boldness**2
+        agent.bold_lost += boldness * (forecast_bps - law_bps) / agent.demand
+    agent.bold_square *= 1 - tuning.BOLD_FORGETTING
+    agent.bold_lost *= 1 - tuning.BOLD_FORGETTING
+    agent.boldness_price = max(agent.bold_lost, 0) / (agent.bold_square + tuning.BOLD_RIDGE)
+    # The terms: nothing, a constant of either sign, flows moved, and traffic newly hit. UDP gains
+    # from a flood that moves, as what waited behind it gets through.
+    terms, shares = agent.candidates, agent.price_shares
     scale = tuning.STALL_RANGE if agent.backs_off else -1.0
-    bold = tuning.BOLDNESS_RANGE * boldness
-    free = not agent.luring  # the decoys' misses are the weights' business
-    _regress(agent, 0, free * bold, 0.0, free * (forecast_bps - law_bps) / agent.demand)
-    churn, exposure = tuning.STALL_RANGE * agent.churn, scale * agent.exposure
-    _regress(agent, 1, churn, exposure, (law_bps - agent.goodput) / agent.demand)
-    shares, factor = agent.price_shares, tuning.STALL_FACTOR if agent.backs_off else 1.0
-    agent.boldness_price = tuning.BOLDNESS_RANGE * shares[0, 3]
-    agent.exposure_price = factor * scale * shares[1, 4]
+    terms[0], terms[1], terms[2] = 0.0, 2.0, -2.0
+    terms[3], terms[4] = tuning.STALL_RANGE * agent.churn, scale * agent.exposure
+    forget(agent.price_gramian, 1 - tuning.FORGETTING)
+    remember(agent.price_gramian, terms, (law_bps - agent.goodput) / agent.demand, 1.0)
+    fit_shares(agent.price_gramian, shares, agent.price_prior, tuning.PRICE_RIDGE, agent.slope)
+    factor = tuning.STALL_FACTOR if agent.backs_off else 1.0
+    agent.exposure_price = factor * scale * shares[4]
     # A move is paid for once, and gains for as long as the flood then stays.
-    agent.move_price = factor * tuning.STALL_RANGE * shares[1, 3] * max(agent.flipping, 0.01)
+    agent.move_price = factor * tuning.STALL_RANGE * shares[3] * max(agent.flipping, 0.01)
     agent.move_price += tuning.HESITATION * agent.error
-
-
-@subroutine
-def _regress(agent: Record, row: int, one: float, other: float, shortfall: float) -> None:
-    """Fit the shortfall as a mixture of nothing, a constant of either sign, and two terms."""
-    terms, gramian, shares = agent.candidates, agent.price_gramians[row], agent.price_shares
-    terms[0], terms[1], terms[2], terms[3], terms[4] = 0.0, 2.0, -2.0, one, other
-    forget(gramian, 1 - tuning.FORGETTING * (tuning.DULL if agent.luring and row == 0 else 1))
-    remember(gramian, terms, shortfall, 1.0)
-    fit_shares(gramian, shares[row], shares[2], tuning.PRICE_RIDGE, agent.slope)

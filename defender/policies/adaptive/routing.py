@@ -33,7 +33,9 @@ def route(state: State) -> None:
         if not agent.late:  # a router may hold a split back, or round it
             path.share[ASKED] = path.share[PLAYED]
         path.share[STEP] = path.share[ASKED]
+    agent.kinds = 1
     for j in range(ANSWERS):
+        agent.kinds |= (agent.shares[j] > 0 and LAG[j] == 0) << AVERAGE[j]
         prompt += agent.shares[j] * tuning.AVERAGING[AVERAGE[j]] * (LAG[j] == 0)
     wary = prompt > tuning.PROMPT
     if agent.parallel:
@@ -62,6 +64,7 @@ def route(state: State) -> None:
         for path in state.routes:
             scouts = max(share * path.share[HOME], packets * agent.packet / path.demand)
             path.share[ASKED] = max(path.share[ASKED], min(scouts, path.share[HOME]))
+    agent.kinds = -1
     agent.predicted = _foresee(state, ASKED, 0.0)
     for link in state.links:
         link.planned = link.load
@@ -87,7 +90,7 @@ def _foresee(state: State, column: int, ignorance: float) -> float:
     agent = state.agent[0]
     anywhere = min(agent.budget / agent.capacity, 1)
     spread(state, column)
-    show(state, agent.next)
+    show(state, agent.next, agent.kinds)
     for link in state.links:
         for kind, gain in enumerate(tuning.AVERAGING):
             answers, now = link.answers[kind], agent.next % tuning.HISTORY
@@ -107,7 +110,7 @@ def _worth(state: State, towards: int, part: float) -> float:
     for link in state.links:
         worth -= boldness_price * link.capacity * (link.load - link.home) ** 2
         stirred = abs(link.answers[0, now] - link.answers[0, before]) * link.capacity * link.home
-        worth -= tuning.STIRRING * agent.abrupt * agent.follows * (agent.lag > 0) * stirred
+        worth -= tuning.CHASE * agent.abrupt * agent.follows * (agent.lag > 0) * stirred
         for n in range(link.outcomes if agent.exposure_price > 0 else 0):
             lost = min(link.load, 1) - delivered(agent, link, link.load, link.outcome[n])
             worth -= agent.exposure_price * link.capacity * link.odds[n] * max(lost - link.lost, 0)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from defender.interface import Indices, Network, Routes
 from defender.policies.adaptive import tuning
+from defender.routing.costs import Yielding, loss_law
 
 # The candidates for the next flood. First come the answers to past splits, each with its way of
 # averaging and its lag. They and the next two are the causes; the rest only sharpen the forecast.
@@ -32,7 +33,7 @@ LINK = _record(
     "capacity floor "  # bit/s; the share that a flood cannot take
     "sent carried flood hit was_hit lost hurt excess skew "  # the last sample
     "home load planned passed "  # our load: at home, in hand, as asked; the share that passes
-    "log_weight variance width run long_run size usual "  # the attacker's liking, and its flood
+    "log_weight variance width run long_run size usual restless "  # its weight and its flood
     "score chance aimed wavering "  # how it would rank the link, and its chance of flooding it
     "mean spread room cost shift "  # the forecast, and the marginal cost under it
     "tilt wanted stake expected",  # the search for decoys
@@ -50,25 +51,26 @@ PAIR = _record("demand capacity", whole="first stop")
 AGENT = _record(
     "max_move packet capacity demand goodput flood "  # in bit/s, but for the first
     "votes moved churn exposure "  # whether senders back off, and how much they are disturbed
-    "budget size anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
+    "budget size noise anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
     "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
-    "boldness_price move_price exposure_price predicted "
-    "record promise shortfall "  # what moving freely has delivered, and what decoys would
+    "boldness_price move_price exposure_price bold_square bold_lost predicted x1 x2 x3 x4 x5 x6 "
+    "record promise shortfall before lead "  # what moving freely, decoys and stirring deliver
     "credit peak most mark old_mark away "  # the guard
     "home_loss home_flood home_peak home_bias home_weight",
     whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
     "calm pause steady still stayed dwell at_home "  # for how many samples
-    "changes plays holds unprobed rounds probed",
+    "kinds changes plays holds stirs unstirred unprobed rounds probed",
     flags="parallel blind backs_off attacked onset flipped "
-    "luring holding probing settled retreat disappointed",
+    "luring stirring holding probing settled retreat disappointed",
     shares=CANDIDATES,
     causes=CAUSES,
     prior=CANDIDATES,
     gramian=(CANDIDATES, CANDIDATES),
     candidates=CANDIDATES,
     slope=CANDIDATES,
-    price_shares=(3, PRICE_TERMS),  # for bold splits; for disturbed flows; their prior
-    price_gramians=(2, PRICE_TERMS, PRICE_TERMS),
+    price_shares=PRICE_TERMS,
+    price_prior=PRICE_TERMS,
+    price_gramian=(PRICE_TERMS, PRICE_TERMS),
 )
 
 
@@ -87,11 +89,12 @@ class State(NamedTuple):
         agent["max_move"], agent["parallel"] = network.max_move, network.routes is None
         agent["prior"][0, [ANYWHERE, LAST]] = 1 - tuning.PERSISTENCE, tuning.PERSISTENCE
         agent["shares"], agent["causes"] = agent["prior"], agent["prior"][:, :CAUSES]
-        agent["price_shares"][..., 0] = agent["scatter"] = 1
+        agent["price_shares"][0, 0] = agent["price_prior"][0, 0] = agent["scatter"] = 1
         agent["credit"] = tuning.FIRST_CREDIT
-        queues = np.array(network.queues)
-        links["capacity"], links["floor"] = network.capacity_bps, (queues == "fair") / 2
-        links["shared"] = np.isin(queues, ("fifo", "red"))
+        laws = [loss_law(queue, 1.0) for queue in network.queues]
+        links["capacity"] = network.capacity_bps
+        links["floor"] = [law.floor if isinstance(law, Yielding) else 0 for law in laws]
+        links["shared"] = [not isinstance(law, Yielding) for law in laws]
         links["variance"] = tuning.DEVIATIONS[1] ** 2
         pairs["first"], pairs["stop"] = table.first_route[:-1], table.first_route[1:]
         routes["first"], routes["stop"] = table.first_hop[:-1], table.first_hop[1:]

@@ -11,6 +11,13 @@ from defender.policies.adaptive.tuning import HISTORY
 
 
 @subroutine
+def set_width(agent: Record, link: Record) -> None:
+    """An answer is blurred by our doubt about the weight, and by the attacker's own errors."""
+    noise = max(agent.noise, tuning.NOISES[0])
+    link.width = tuning.SHARPNESS * math.sqrt(link.variance + noise**2)
+
+
+@subroutine
 def learn_weights(state: State, tick: int) -> None:
     """Raise the weight of a link that was flooded against the odds, and lower one spared so."""
     agent, total, shock, best, top = state.agent[0], 0.0, 0.0, 0, -math.inf
@@ -32,25 +39,35 @@ def learn_weights(state: State, tick: int) -> None:
     agent.lag = LAG[best]
     # A decoy's miss repeats until the cure shows, and must count as one.
     repeats = 1 + agent.luring * (agent.late + agent.lag)
-    wrong = blind = change = 0.0
+    wrong = blind = change = blur = 0.0
     for link in state.links:
         if link.up:
             wrong += link.capacity * (link.hit - link.aimed / total) ** 2
             blind += link.capacity * (link.hit - agent.budget / agent.capacity) ** 2
             change += link.capacity * abs(link.hit - link.was_hit)
-            shock += _weigh(agent, link, total, repeats, tick) * link.capacity / agent.capacity
+            widening, blurring = _weigh(agent, link, total, repeats, tick)
+            shock, blur = shock + widening * link.capacity / agent.capacity, blur + blurring
         top = max(top, link.log_weight)
     for link in state.links:
         link.log_weight = max(link.log_weight - top, -tuning.WEIGHT_RANGE)
-    agent.shock = shock
+        link.log_weight *= 1 - tuning.SHRINKAGE * agent.noise**2
+    agent.shock, blur = shock, min(tuning.NOISE_GAIN * blur / math.sqrt(len(state.links)), 0.7)
+    agent.noise *= math.exp(blur - tuning.NOISE_FADING * agent.luring)
+    agent.noise = min(max(agent.noise, tuning.NOISES[0]), tuning.NOISES[1])
     if change > 0.4 * agent.budget:  # do the answers foresee where a flood goes, when it moves?
         skill = (blind - wrong) / (agent.budget * max(1 - agent.budget / agent.capacity, 0.1) + 1)
         agent.skill += tuning.DEMAND_GAIN * (max(skill, -1) - agent.skill)
 
 
 @subroutine
-def _weigh(agent: Record, link: Record, total: float, repeats: float, tick: int) -> float:
-    """Take a Kalman step on one weight, and return by how much its misses have widened it."""
+def _weigh(
+    agent: Record, link: Record, total: float, repeats: float, tick: int
+) -> tuple[float, float]:
+    """Take a Kalman step on one weight.
+
+    Misses in a row mean that the weight has changed, and a lone one that the attacker errs. Return
+    by how much the first have widened the variance, and the likelihood's slope in the log noise.
+    """
     chance = link.aimed / total
     fresh = max(1 - agent.causes[LAST], tuning.LEAST_AIMED) if link.hit == link.was_hit else 1.0
     fresh /= repeats
@@ -62,6 +79,8 @@ def _weigh(agent: Record, link: Record, total: float, repeats: float, tick: int)
             growth, least = tuning.PROBE_DOUBT
             link.variance, error = max(growth * link.variance, least**2), link.hit - link.expected
             link.width = tuning.SHARPNESS * min(math.sqrt(link.variance), tuning.DEVIATIONS[1])
+    log_odds = min(max(math.log((chance + 1e-9) / (1 - chance + 1e-9)), -5), 5)
+    in_a_row = min(abs(link.run), 1) * (link.run * error > 0 > log_odds * error)
     link.run = tuning.RUN_DECAYS[0] ** (1 / repeats) * link.run + error
     link.long_run = tuning.RUN_DECAYS[1] * link.long_run + error
     widening = tuning.INFLATION * abs(error) * min(max(abs(link.run) - 1, 0), 1)
@@ -72,5 +91,5 @@ def _weigh(agent: Record, link: Record, total: float, repeats: float, tick: int)
     variance = min(max(variance, tuning.DEVIATIONS[0] ** 2), tuning.DEVIATIONS[1] ** 2)
     step, link.variance = scalar_step(variance, error / link.width, information)
     link.log_weight += step
-    link.width = tuning.SHARPNESS * math.sqrt(link.variance + tuning.RESOLUTION**2)
-    return widening
+    set_width(agent, link)
+    return widening, -error * log_odds * (1 - in_a_row)
