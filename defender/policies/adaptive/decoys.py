@@ -6,7 +6,7 @@ the flood. The cost is all but a step there, so gradient steps cannot find it; t
 
 import math
 
-from defender.learning.compiled import Record, subroutine
+from defender.learning.compiled import subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import delivered
 from defender.policies.adaptive.model import steady_goodput
@@ -14,7 +14,7 @@ from defender.policies.adaptive.state import LURE, State
 
 
 @subroutine
-def _fill(state: State) -> None:
+def fill(state: State) -> None:
     """Set the loads to min(t exp(tilt), 1), for the t that carries the demand."""
     agent, level = state.agent[0], 0.0
     demand = min(agent.demand, 0.999 * agent.capacity)
@@ -69,7 +69,7 @@ def _place(state: State) -> None:
     agent = state.agent[0]
     for link in state.links:
         link.tilt = -link.log_weight
-    _fill(state)
+    fill(state)
     low, high = _choose(state)
     for link in state.links:
         stake = high - link.stake if link.decoy else link.stake - low
@@ -77,37 +77,14 @@ def _place(state: State) -> None:
         # A miss also teaches, so what is still uncertain counts twice.
         doubt = (low + high) / 4 * (link.width + math.sqrt(link.variance)) / max(stake, 1e-9)
         margin = 0.0
-        if agent.stirring:
-            link.tilt -= tuning.STIR_GAIN * link.recent[agent.tick % tuning.HISTORY]
-        elif agent.probing and link.unproved:
+        if agent.probing and link.unproved:
             near, far = tuning.PROBE_DEPTHS
             margin = -min(near[0] * link.width + near[1], far[0] * link.width + far[1])
         elif 0 < doubt < 0.25 and not agent.probing:
             miss = 0.5 - math.sqrt(0.25 - doubt)
             margin = link.width * math.log((1 - miss) / max(miss, 1e-12))
         link.tilt += margin if link.decoy else -margin
-    _fill(state)
-
-
-@subroutine
-def _stir(agent: Record) -> bool:
-    """Now and then try the tie without decoys, and keep to it for as long as that pays.
-
-    The flood then goes round, and TCP that is hit only now and then catches up on what it missed.
-    The loss law knows nothing of that, so only a trial can tell.
-    """
-    if agent.stirring:
-        agent.lead = min(agent.lead + agent.goodput / agent.before - 1, 2 * tuning.STIR_STAKE)
-        agent.before *= 1 + tuning.STIR_FADING
-        agent.stirring = agent.holding = agent.lead > 0 and not agent.retreat
-        return agent.stirring
-    agent.before += tuning.RECORD_GAINS[1] * (agent.goodput - agent.before)
-    agent.unstirred += 1
-    due = agent.backs_off and agent.unstirred > tuning.STIR_WAIT * 3**agent.stirs
-    if due and agent.follows > 0.5 and agent.churn < tuning.VISIBLE / 2 and not agent.retreat:
-        agent.stirring, agent.holding, agent.probing = True, True, False
-        agent.lead, agent.unstirred, agent.stirs = tuning.STIR_STAKE, 0, agent.stirs + 1
-    return agent.stirring
+    fill(state)
 
 
 @subroutine
@@ -117,9 +94,6 @@ def plan_decoys(state: State) -> None:
     One sample ahead, leaving a late follower's flood always looks good, even where it does not pay.
     """
     agent = state.agent[0]
-    if _stir(agent):
-        _place(state)
-        return
     unit = agent.capacity if agent.backs_off else agent.demand  # TCP's demand is only a guess
     if agent.holding and not agent.retreat:
         shortfall = agent.promise - agent.goodput / unit
@@ -134,7 +108,7 @@ def plan_decoys(state: State) -> None:
     _place(state)
     agent.promise = steady_goodput(state, LURE, agent.follows) / unit
     needed = agent.record * (1 + tuning.HOLD_MARGIN * (not agent.holding)) + agent.shortfall
-    tried = agent.plays > tuning.TRIAL[0] + tuning.TRIAL[1] * agent.late
+    tried = agent.plays > tuning.FIRST_MOVES[0] + tuning.FIRST_MOVES[1] * agent.late
     holding = tried and agent.follows > 0.5 and agent.promise > needed
     agent.holds, agent.holding = agent.holds + (holding and not agent.holding), holding
     _probe(state)

@@ -6,9 +6,9 @@ from defender.learning.compiled import Record, subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import spread
 from defender.policies.adaptive.state import ASKED, STEP, State
-from defender.routing import costs
+from defender.routing.costs import overflow_slope
 
-_overflow_slope = subroutine(costs.overflow_slope)
+_overflow_slope = subroutine(overflow_slope)
 
 
 @subroutine
@@ -64,7 +64,8 @@ def _shift(state: State, source: Record, target: Record) -> None:
             link = state.links[state.hops[hop]]
             if link.shift:
                 link.load = max(link.load + link.shift * share * source.demand / link.capacity, 0)
-                link.cost, link.shift = _marginal_cost(state.agent[0], link, link.load), 0
+                state.scratch[state.hops[hop]] = _marginal_cost(state.agent[0], link, link.load)
+                link.shift = 0
 
 
 @subroutine
@@ -72,16 +73,17 @@ def descend(state: State) -> None:
     """Improve the STEP split, pair after pair, each seeing the loads that the others left."""
     agent, routes = state.agent[0], state.routes
     spread(state, STEP)
-    for link in state.links:
-        link.cost = _marginal_cost(agent, link, link.load)
+    costs = state.scratch
+    for index, link in enumerate(state.links):
+        costs[index] = _marginal_cost(agent, link, link.load)
     for pair in state.pairs:
         for _ in range(6 * (pair.stop - pair.first - 1)):
             source, target, highest, lowest = -1, -1, -1e9, 1e9
             for index in range(pair.first, pair.stop):
                 route = routes[index]
                 cost = route.detour
-                for hop in range(route.first, route.stop):
-                    cost += state.links[state.hops[hop]].cost
+                for hop in state.hops[route.first : route.stop]:
+                    cost += costs[hop]
                 if route.open and route.share[STEP] > 0 and cost > highest:
                     source, highest = index, cost
                 cost += agent.move_price * (route.share[STEP] >= route.share[ASKED] - 1e-12)

@@ -153,7 +153,6 @@ def _doubt(state: State) -> None:
     agent.prior[ANYWHERE], agent.prior[LAST] = 1 - tuning.PERSISTENCE, tuning.PERSISTENCE
     agent.changes, agent.normally, agent.disappointed = agent.changes + 1, agent.lately, False
     agent.plays = agent.holds = agent.skill = agent.shortfall = agent.settled = 0
-    agent.noise = agent.bold_square = agent.bold_lost = agent.stirs = agent.unstirred = 0
-    agent.holding = agent.stirring = False
+    agent.noise = agent.bold_square = agent.bold_lost = agent.holding = False
     for link in state.links:
         link.log_weight, link.variance = 0.0, tuning.DEVIATIONS[1] ** 2

@@ -25,27 +25,29 @@ def set_passed(agent: Record, link: Record, load: float, flood: float, chance: f
 @subroutine
 def spread(state: State, column: int) -> None:
     """Set each link's `load` to what a split offers it."""
-    links = state.links
-    for link in links:
-        link.load = 0.0
+    loads = state.scratch
+    for index in range(len(loads)):
+        loads[index] = 0.0
     for route in state.routes:
         traffic = route.share[column] * route.demand * route.open
         if traffic > 0:
-            for hop in range(route.first, route.stop):
-                links[state.hops[hop]].load += traffic
-    for link in links:
-        link.load /= link.capacity
+            for index in state.hops[route.first : route.stop]:
+                loads[index] += traffic
+    for index, link in enumerate(state.links):
+        link.load = loads[index] / link.capacity
 
 
 @subroutine
 def goodput(state: State, column: int) -> float:
     """Return what a split delivers if each link lets its share `passed` through."""
-    total = 0.0
+    total, passed = 0.0, state.scratch
+    for index, link in enumerate(state.links):
+        passed[index] = link.passed
     for route in state.routes:
         traffic = route.share[column] * route.demand * route.open
         if traffic > 0:
-            for hop in range(route.first, route.stop):
-                traffic *= state.links[state.hops[hop]].passed
+            for index in state.hops[route.first : route.stop]:
+                traffic *= passed[index]
             total += traffic
     return total
 

@@ -22,6 +22,10 @@ _REASONS: dict[AttackerModel, str] = {
     "delayed": "the flood follows late: keeping ahead of it",
     "follower": "the flood follows the traffic: moving only as far as that pays",
 }
+_TRIALS = (
+    "keeping the flood on the move, so that flows can catch up",
+    "drawing several floods onto the same links",
+)
 
 
 class Adaptive:
@@ -94,6 +98,7 @@ class Adaptive:
         agent, links = self._agent, self._state.links
         kind, delay = self._kind()
         attacked, luring = bool(agent["attacked"]), bool(agent["luring"]) and delay is not None
+        luring &= not agent["trying"]
         reason, weights = _REASONS[kind], None
         if delay is not None:
             # The estimate leans away from the tie by the decoys' margins; their loads do not.
@@ -101,6 +106,8 @@ class Adaptive:
             weights = np.exp(log_weights - log_weights.max())
         if attacked and agent["retreat"]:
             reason = "moving has not paid: back at the home split for now"
+        elif attacked and agent["trying"]:
+            reason = _TRIALS[int(agent["gathering"])]
         elif luring:
             reason = "the flood follows the traffic: feeding it decoys"
         elif attacked and kind == "none":

@@ -52,3 +52,5 @@ def learn_prices(state: State) -> None:
     # A move is paid for once, and gains for as long as the flood then stays.
     agent.move_price = factor * tuning.STALL_RANGE * shares[3] * max(agent.flipping, 0.01)
     agent.move_price += tuning.HESITATION * agent.error
+    if not agent.parallel and agent.flipped and agent.stayed < tuning.SETTLED:
+        agent.move_price += tuning.LINGERING

@@ -6,7 +6,7 @@ from defender.learning.compiled import kernel, subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.decoys import plan_decoys
 from defender.policies.adaptive.descent import descend
-from defender.policies.adaptive.flow import delivered, goodput, moved, spread
+from defender.policies.adaptive.flow import delivered, goodput, spread
 from defender.policies.adaptive.guard import keep_account
 from defender.policies.adaptive.model import forecast, show
 from defender.policies.adaptive.state import (
@@ -22,6 +22,7 @@ from defender.policies.adaptive.state import (
     TRIAL,
     State,
 )
+from defender.policies.adaptive.trials import plan_trial
 
 
 @kernel
@@ -38,7 +39,7 @@ def route(state: State) -> None:
         agent.kinds |= (agent.shares[j] > 0 and LAG[j] == 0) << AVERAGE[j]
         prompt += agent.shares[j] * tuning.AVERAGING[AVERAGE[j]] * (LAG[j] == 0)
     wary = prompt > tuning.PROMPT
-    if agent.parallel:
+    if agent.parallel and not plan_trial(state):
         plan_decoys(state)
     free = not (agent.retreat or agent.holding or agent.probing)
     best = _worth(state, STEP, 0.0) if free else -math.inf
@@ -47,13 +48,15 @@ def route(state: State) -> None:
         # First with the answer to this split unknown, then with the answer to the first attempt.
         _foresee(state, STEP, 0.0 if attempt else 1.0)
         descend(state)
+        longer = -math.inf
         for part in tuning.BACKTRACKING:
             worth = _worth(state, STEP, part)
             if worth > best:
                 best = worth
                 _step(state, BEST, STEP, part)
-            if not wary:
+            if not wary or worth < longer == best:
                 break
+            longer = worth
     agent.luring = False
     if agent.parallel and not agent.retreat and (not free or (wary and agent.follows > 0.5)):
         agent.luring = _worth(state, LURE, 1.0) + tuning.DECOY_BONUS * prompt * agent.mark > best
@@ -65,15 +68,19 @@ def route(state: State) -> None:
             scouts = max(share * path.share[HOME], packets * agent.packet / path.demand)
             path.share[ASKED] = max(path.share[ASKED], min(scouts, path.share[HOME]))
     agent.kinds = -1
-    agent.predicted = _foresee(state, ASKED, 0.0)
+    _foresee(state, ASKED, 0.0)
+    agent.predicted = goodput(state, ASKED)
     for link in state.links:
         link.planned = link.load
 
 
 @subroutine
-def _step(state: State, into: int, towards: int, part: float) -> None:
-    """Go a part of the way from the ASKED split to another, within each pair's limit on moves."""
-    routes = state.routes
+def _step(state: State, into: int, towards: int, part: float) -> float:
+    """Go a part of the way from the ASKED split to another, within each pair's limit on moves.
+
+    Return the price of the traffic moved, and of that on detours.
+    """
+    routes, cost, price = state.routes, 0.0, state.agent[0].move_price + tuning.DEAD_BAND
     for pair in state.pairs:
         distance = 1e-12
         for index in range(pair.first, pair.stop):
@@ -82,10 +89,13 @@ def _step(state: State, into: int, towards: int, part: float) -> None:
         for index in range(pair.first, pair.stop):
             share = routes[index].share
             share[into] = (1 - reach) * share[ASKED] + reach * share[towards]
+            cost += pair.demand * routes[index].detour * share[into]
+        cost += pair.demand * price * reach * distance
+    return cost
 
 
 @subroutine
-def _foresee(state: State, column: int, ignorance: float) -> float:
+def _foresee(state: State, column: int, ignorance: float) -> None:
     """Forecast the next sample under a split, the attacker's answer to that split included."""
     agent = state.agent[0]
     anywhere = min(agent.budget / agent.capacity, 1)
@@ -96,15 +106,15 @@ def _foresee(state: State, column: int, ignorance: float) -> float:
             answers, now = link.answers[kind], agent.next % tuning.HISTORY
             answers[now] += ignorance * gain * (anywhere - answers[now])
     forecast(state, agent.next)
-    return goodput(state, column)
 
 
 @subroutine
 def _worth(state: State, towards: int, part: float) -> float:
     """Return the forecast goodput of a step, less the prices of its boldness and disturbance."""
     agent = state.agent[0]
-    _step(state, TRIAL, towards, part)
-    worth = _foresee(state, TRIAL, 0.0)
+    worth = -_step(state, TRIAL, towards, part)
+    _foresee(state, TRIAL, 0.0)
+    worth += goodput(state, TRIAL)
     boldness_price = 0.0 if towards == LURE else agent.boldness_price
     now, before = agent.next % tuning.HISTORY, (agent.next - 1) % tuning.HISTORY
     for link in state.links:
@@ -114,7 +124,4 @@ def _worth(state: State, towards: int, part: float) -> float:
         for n in range(link.outcomes if agent.exposure_price > 0 else 0):
             lost = min(link.load, 1) - delivered(agent, link, link.load, link.outcome[n])
             worth -= agent.exposure_price * link.capacity * link.odds[n] * max(lost - link.lost, 0)
-    for path in state.routes:
-        worth -= path.detour * path.demand * path.share[TRIAL]
-    price = agent.move_price + tuning.DEAD_BAND
-    return worth - price * agent.demand * moved(state, TRIAL, ASKED)
+    return worth

@@ -18,19 +18,22 @@ def sense(
 ) -> bool:
     """Take in a measurement, and return whether it calls for learning and routing."""
     agent, links = state.agent[0], state.links
-    agent.moved = agent.goodput = agent.flood = 0.0
+    agent.moved = agent.goodput = agent.flood = agent.waste = 0.0
     for index, link in enumerate(links):
-        link.up, link.sent = up[index], 0.0
+        link.up, state.scratch[index] = up[index], 0.0
     for index, route in enumerate(state.routes):
         route.share[TRIAL], route.share[PLAYED] = route.share[PLAYED], split[index]
         agent.goodput += delivered[index]
-        for hop in range(route.first, route.stop if sent[index] else 0):
-            links[state.hops[hop]].sent += sent[index] / links[state.hops[hop]].capacity
+        for hop in state.hops[route.first : route.stop if sent[index] else 0]:
+            state.scratch[hop] += sent[index]
+    for index, link in enumerate(links):
+        link.sent = state.scratch[index] / link.capacity
     if agent.blind:
         _infer_floods(state, sent, delivered)
     for index, link in enumerate(links):
         flood = link.flood if agent.blind else other[index] / link.capacity
         agent.flood += flood * link.capacity * link.up
+        agent.waste += max(flood - 1, 0) * link.capacity * (link.up and not link.shared)
         link.flood = min(flood, tuning.LARGEST_FLOOD if link.shared else 1.0) * link.up
     _read_demand(state, sent, delivered)
     agent.moved = moved(state, PLAYED, TRIAL)
@@ -82,15 +85,17 @@ def _read_demand(state: State, sent: Vector, delivered: Vector) -> None:
     """Senders that back off show their demand only on clear routes, and betray themselves so."""
     agent, routes = state.agent[0], state.routes
     due = offered = carried = agent.demand = 0.0
+    for index, link in enumerate(state.links):  # 1 where it is crowded, and 2 where by a flood
+        full = link.sent + link.flood >= tuning.CROWDED
+        state.scratch[index] = full * (1 + (link.flood > tuning.VISIBLE))
     for pair in state.pairs:
         total = highest = clear = clear_share = hit_share = 0.0
         for index in range(pair.first, pair.stop):
-            route, crowded, flooded = routes[index], False, False
+            route, worst = routes[index], 0.0
             share = route.share[PLAYED]
-            for hop in range(route.first, route.stop if share else 0):
-                link = state.links[state.hops[hop]]
-                crowded |= link.sent + link.flood >= tuning.CROWDED
-                flooded |= link.sent + link.flood >= tuning.CROWDED and link.flood > tuning.VISIBLE
+            for hop in state.hops[route.first : route.stop if share else 0]:
+                worst = max(worst, state.scratch[hop])
+            crowded, flooded = worst > 0, worst > 1
             total += sent[index]
             clear, clear_share = (
                 clear + sent[index] * (not crowded),

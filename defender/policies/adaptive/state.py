@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from defender.interface import Indices, Network, Routes
+from defender.interface import Network, Routes, Vector
 from defender.policies.adaptive import tuning
 from defender.routing.costs import Yielding, loss_law
 
@@ -35,8 +35,8 @@ LINK = _record(
     "home load planned passed "  # our load: at home, in hand, as asked; the share that passes
     "log_weight variance width run long_run size usual restless "  # its weight and its flood
     "score chance aimed wavering "  # how it would rank the link, and its chance of flooding it
-    "mean spread room cost shift "  # the forecast, and the marginal cost under it
-    "tilt wanted stake expected",  # the search for decoys
+    "mean spread room shift "  # the forecast, and which way a move shifts its load
+    "tilt wanted stake expected piled lean",  # the search for decoys, and for a pile of floods
     whole="outcomes",
     flags="shared up moved decoy unproved",
     floods=tuning.HISTORY,
@@ -49,19 +49,20 @@ LINK = _record(
 ROUTE = _record("demand detour", whole="first stop", flags="open", share=BEST + 1)
 PAIR = _record("demand capacity", whole="first stop")
 AGENT = _record(
-    "max_move packet capacity demand goodput flood "  # in bit/s, but for the first
+    "max_move packet capacity demand goodput flood waste "  # in bit/s, but for the first
     "votes moved churn exposure "  # whether senders back off, and how much they are disturbed
     "budget size noise anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
     "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
-    "boldness_price move_price exposure_price bold_square bold_lost predicted x1 x2 x3 x4 x5 x6 "
-    "record promise shortfall before lead "  # what moving freely, decoys and stirring deliver
+    "boldness_price move_price exposure_price bold_square bold_lost predicted   "
+    "record promise shortfall "  # what moving freely has delivered, and what decoys would
+    "before flood_before harm pile hope stake lead "  # a trial
     "credit peak most mark old_mark away "  # the guard
     "home_loss home_flood home_peak home_bias home_weight",
     whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
     "calm pause steady still stayed dwell at_home "  # for how many samples
-    "kinds changes plays holds stirs unstirred unprobed rounds probed",
+    "kinds changes plays holds trials untried unprobed rounds probed",
     flags="parallel blind backs_off attacked onset flipped "
-    "luring stirring holding probing settled retreat disappointed",
+    "trying gathering luring holding probing settled retreat disappointed",
     shares=CANDIDATES,
     causes=CAUSES,
     prior=CANDIDATES,
@@ -79,7 +80,8 @@ class State(NamedTuple):
     links: NDArray[np.void]
     pairs: NDArray[np.void]
     routes: NDArray[np.void]
-    hops: Indices
+    hops: NDArray[np.unsignedinteger]
+    scratch: Vector  # a number for each link, which a walk over all hops finds in the cache
 
     @classmethod
     def of(cls, network: Network) -> "State":
@@ -100,4 +102,5 @@ class State(NamedTuple):
         routes["first"], routes["stop"] = table.first_hop[:-1], table.first_hop[1:]
         routes["detour"] = tuning.DETOUR * (table.home == 0)
         routes["share"] = table.home[:, None]
-        return cls(agent, links, pairs, routes, np.array(table.links, dtype=np.int64))
+        hops = table.links.astype(np.uint16 if len(links) < 2**16 else np.uint32)
+        return cls(agent, links, pairs, routes, hops, np.zeros(len(links)))

@@ -59,24 +59,34 @@ STALL_FACTOR = 2.0  # regression on so rough a measure finds about half of the t
 KINK = 0.03  # the loss law's corner is rounded by this much, about a sample's counting noise
 LEVELLING, TCP_LEVELLING = 0.02, 0.1  # among equal splits, prefer room; TCP needs it to catch up
 DETOUR = 0.05  # above any levelling, so that only loss takes traffic off its shortest paths
+LINGERING = 0.08  # above that: while a flood keeps moving, a detour is kept for its return
 DEAD_BAND = 0.003  # traffic moves only for this much gain on each bit moved
 HESITATION = 0.25  # times the forecast's squared error: the gain that a move needs beyond that
-CHASE = 0.04  # a late flood that is made to move catches some traffic as it does
+CHASE = 0.07  # a late flood that is made to move catches some traffic as it does
 BACKTRACKING = (1.0, 0.4, 0.16)  # the parts of a step that are tried where the flood may follow
 PROMPT = 0.02  # the chance of an answer within the sample from which they are
-DECOY_BONUS = 0.02  # playing the decoys also refines the weights
+DECOY_BONUS = 0.03  # playing the decoys also refines the weights
 DECOY_LOYALTY = 0.01  # keeps links that are alike from swapping roles
-TRIAL = (7, 4)  # moving freely gets so many samples first, and more for each that news is late
+FIRST_MOVES = (
+    7,
+    4,
+)  # moving freely gets so many samples first, and more for each that news is late
 HOLD_MARGIN = 0.05  # the lead for which decoys are held against the look of the next sample
 RECORD_GAINS = (0.04, 0.05)  # of what moving freely has gained, and of the decoys' shortfall
 RECORD_FADING = (0.008, 0.995)  # each is doubted while it is not played, and so is tried again
 PROBE_EVERY, PROBE_ROUNDS = 150, 8  # costs 0.5%, and finds a hidden change within 15 s at 100 ms
 PROBE_DEPTHS = ((7.0, 0.005), (2.0, 0.02))  # widths + a constant: a sure tip, yet a fine one
 PROBE_DOUBT = (6.0, 0.04)  # a probe that fails multiplies the variance, up from this deviation
-STIR_WAIT = 50  # for the weights to settle; each later trial waits three times as long
-STIR_STAKE = 2.5  # the samples' worth that a trial may lose: stalled flows need one to wake
+
+# Trials; stakes are in samples' worth of the goodput before the trial
+TRIAL_WAITS = (20, 4)  # the first comes early, and each failure makes the wait four times as long
+STAKES = (2.5, 10.0)  # stalled flows need one to wake; and this much for each unit of hope
+LEAST_HOPE = 0.15  # a pile that promises less is not worth gathering
+TRIAL_RENT = 0.5  # the part of that hope which it must fulfil
+TRIAL_FADING = 0.0003  # the goodput before it is doubted, so that no trial lasts for ever
 STIR_GAIN = 0.3  # the log load taken off a link that was flooded of late, so that the flood leaves
-STIR_FADING = 0.0003  # the goodput before the trial is doubted, so that no trial lasts for ever
+BAIT = 0.01  # the log load added to the links of the pile, which settles an attacker's ties
+LEAN_GAIN = 0.05  # and that taken off a link in each sample that a stray flood stays on it
 
 # The guard; credit is in samples' worth of what the home split delivers
 FIRST_CREDIT, MOST_CREDIT, MOST_DEBT = 4.0, 20.0, 2.0  # learning may cost 4 of 600 samples...
