@@ -94,19 +94,18 @@ def plan_decoys(state: State) -> None:
     One sample ahead, leaving a late follower's flood always looks good, even where it does not pay.
     """
     agent = state.agent[0]
-    unit = agent.capacity if agent.backs_off else agent.demand  # TCP's demand is only a guess
     if agent.holding and not agent.retreat:
-        shortfall = agent.promise - agent.goodput / unit
+        shortfall = agent.promise - agent.goodput / agent.unit
         agent.shortfall += tuning.RECORD_GAINS[1] * (shortfall - agent.shortfall)
         agent.record *= 1 + tuning.RECORD_FADING[0] / agent.holds
     elif not agent.retreat:
         agent.plays += 1
         gain = max(tuning.RECORD_GAINS[0], 1 / agent.plays)
-        agent.record += gain * (agent.goodput / unit - agent.record)
+        agent.record += gain * (agent.goodput / agent.unit - agent.record)
         agent.shortfall *= tuning.RECORD_FADING[1]
     agent.probing = False
     _place(state)
-    agent.promise = steady_goodput(state, LURE, agent.follows) / unit
+    agent.promise = steady_goodput(state, LURE, agent.follows) / agent.unit
     needed = agent.record * (1 + tuning.HOLD_MARGIN * (not agent.holding)) + agent.shortfall
     tried = agent.plays > tuning.FIRST_MOVES[0] + tuning.FIRST_MOVES[1] * agent.late
     holding = tried and agent.follows > 0.5 and agent.promise > needed

@@ -25,6 +25,7 @@ def learn(state: State, ticks: int) -> None:
     """Learn from the sample just sensed, which came `ticks` samples after the one before."""
     agent, tick = state.agent[0], state.agent[0].tick + min(ticks, tuning.LATEST)
     agent.samples += 1
+    agent.unit = agent.capacity if agent.backs_off else agent.demand  # TCP's demand is only a guess
     _mark_hits(state)
     for link in state.links:
         set_width(agent, link)
@@ -115,10 +116,13 @@ def _note_floods(state: State, tick: int) -> None:
 @subroutine
 def _learn_shares(state: State, tick: int) -> None:
     """Fit theta to the floods seen, once with all candidates and once with the causes alone."""
-    agent, error, variance = state.agent[0], 0.0, 0.0
+    agent, error, blind, variance = state.agent[0], 0.0, 0.0, 0.0
     for link in state.links:
-        error += link.up * link.capacity / agent.capacity * (link.flood - link.mean) ** 2
-        variance += link.up * link.capacity / agent.capacity * link.spread
+        weight = link.up * link.capacity / agent.capacity
+        error += weight * (link.flood - link.mean) ** 2
+        blind += weight * (link.flood - agent.anywhere) ** 2
+        variance += weight * link.spread
+    agent.blind_error += tuning.ERROR_GAIN * (blind - agent.blind_error)
     agent.error += tuning.ERROR_GAIN * (error - agent.error)
     agent.spread += tuning.ERROR_GAIN * (variance - agent.spread)
     agent.scatter = min(math.sqrt((agent.error + 1e-5) / (agent.spread + 1e-5)), 1.0)
@@ -128,7 +132,9 @@ def _learn_shares(state: State, tick: int) -> None:
     agent.normally += max(tuning.UPSET_GAINS[1], 1 / agent.samples) * (error - agent.normally)
     if agent.lately > tuning.UPSET * agent.normally + 2 * tuning.SURPRISE or agent.disappointed:
         _doubt(state)
-    forget(agent.gramian, 1 - tuning.FORGETTING * min(error / tuning.SURPRISE + tuning.DULL, 1))
+    worse = min(max(agent.error / (agent.normally + tuning.SURPRISE / 10), 1), tuning.WORSE) ** 2
+    news = min(error / tuning.SURPRISE + tuning.DULL, 1)
+    forget(agent.gramian, 1 - tuning.FORGETTING * news * worse)
     agent.surprise = 0.0
     for link in state.links:
         if link.up:

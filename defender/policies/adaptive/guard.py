@@ -12,7 +12,8 @@ def _mark(state: State) -> float:
     """Return what the home split would have delivered in this sample.
 
     A flood that ignores the traffic would have been the same. One that follows would have done
-    the harm, for each bit, that it does at home: as measured there, or else as modelled.
+    the harm that it does at home, as a share of the demand for each bit of flood: as measured
+    there, or else as modelled.
     """
     agent = state.agent[0]
     for link in state.links:
@@ -20,28 +21,28 @@ def _mark(state: State) -> float:
         peak = link.flood + link.moved * agent.abrupt * max(link.size - link.flood, 0)
         set_passed(agent, link, link.home, peak, link.flood / max(peak, 1e-12))
     unaimed = goodput(state, HOME)
-    modelled_loss = -steady_goodput(state, HOME, 1.0)
+    modelled = steady_goodput(state, HOME, 1.0)
     modelled_flood = 1e-6 * agent.capacity
     for link in state.links:
         modelled_flood += link.chance * link.size * link.capacity
         set_passed(agent, link, link.home, 0.0, 0.0)
     most = goodput(state, HOME)
     # Bulk TCP shows less demand the worse it is served, which must not lower the mark.
-    most = agent.most = max(most, agent.most * tuning.HOME_DECAY * agent.backs_off)
+    most = agent.most = max(most, agent.most * tuning.HOME_DECAY * agent.backs_off, 1e-12)
     audited = agent.at_home > tuning.AUDIT[0]
     real = agent.goodput if audited else unaimed
     counts, kept = audited or agent.onset, tuning.HOME_DECAY * (not agent.onset)
-    agent.home_loss = kept * agent.home_loss + counts * (most - real)
+    agent.home_loss = kept * agent.home_loss + counts * (1 - real / most)
     agent.home_flood = kept * agent.home_flood + counts * agent.flood
     agent.home_peak = max(agent.home_peak * (not agent.onset), counts * agent.flood)
     agent.home_bias = tuning.HOME_DECAY * agent.home_bias + audited * (real - unaimed)
     agent.home_weight = tuning.HOME_DECAY * agent.home_weight + audited * most
     unaimed += most * agent.home_bias / (agent.home_weight + most + 1e-12)
     weight = 1.0 if agent.backs_off else tuning.MODEL_WEIGHT  # TCP has not settled at the onset
-    loss = agent.home_loss + weight * (most + modelled_loss)
+    loss = agent.home_loss + weight * (1 - modelled / most)
     harm = loss / (agent.home_flood + weight * modelled_flood)
     # An attacker may spend more only because the split has moved.
-    aimed = most - harm * min(agent.flood, agent.home_peak or agent.flood)
+    aimed = most * (1 - harm * min(agent.flood, agent.home_peak or agent.flood))
     return max(unaimed + agent.follows * (aimed - unaimed), 0.02 * agent.demand)
 
 

@@ -35,8 +35,9 @@ def learn_prices(state: State) -> None:
     if not agent.luring:  # the decoys' misses are the weights' business
         agent.bold_square += boldness**2
         agent.bold_lost += boldness * (forecast_bps - law_bps) / agent.demand
-    agent.bold_square *= 1 - tuning.BOLD_FORGETTING
-    agent.bold_lost *= 1 - tuning.BOLD_FORGETTING
+    kept = 1 - tuning.BOLD_FORGETTING[int(agent.credit > tuning.SPARE_CREDIT)]
+    agent.bold_square *= kept
+    agent.bold_lost *= kept
     agent.boldness_price = max(agent.bold_lost, 0) / (agent.bold_square + tuning.BOLD_RIDGE)
     # The terms: nothing, a constant of either sign, flows moved, and traffic newly hit. UDP gains
     # from a flood that moves, as what waited behind it gets through.
@@ -50,7 +51,6 @@ def learn_prices(state: State) -> None:
     factor = tuning.STALL_FACTOR if agent.backs_off else 1.0
     agent.exposure_price = factor * scale * shares[4]
     # A move is paid for once, and gains for as long as the flood then stays.
-    agent.move_price = factor * tuning.STALL_RANGE * shares[3] * max(agent.flipping, 0.01)
-    agent.move_price += tuning.HESITATION * agent.error
-    if not agent.parallel and agent.flipped and agent.stayed < tuning.SETTLED:
-        agent.move_price += tuning.LINGERING
+    agent.disturbance = factor * tuning.STALL_RANGE * shares[3] * max(agent.flipping, 0.01)
+    guessing = min(agent.error / (agent.blind_error + 1e-9), 1) ** tuning.GUESSING
+    agent.disturbance += (tuning.HESITATION[0] + tuning.HESITATION[1] * guessing) * agent.error

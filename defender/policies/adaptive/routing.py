@@ -29,6 +29,8 @@ from defender.policies.adaptive.trials import plan_trial
 def route(state: State) -> None:
     """Set the ASKED split for the next sample."""
     agent, prompt = state.agent[0], 0.0
+    lingering = not agent.parallel and agent.flipped and agent.stayed < tuning.SETTLED
+    agent.move_price = agent.disturbance + tuning.LINGERING * lingering
     keep_account(state)
     for path in state.routes:
         if not agent.late:  # a router may hold a split back, or round it

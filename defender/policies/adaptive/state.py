@@ -52,9 +52,9 @@ AGENT = _record(
     "max_move packet capacity demand goodput flood waste "  # in bit/s, but for the first
     "votes moved churn exposure "  # whether senders back off, and how much they are disturbed
     "budget size noise anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
-    "error lately normally surprise spread scatter skill shock "  # how good the forecasts are
-    "boldness_price move_price exposure_price bold_square bold_lost predicted   "
-    "record promise shortfall "  # what moving freely has delivered, and what decoys would
+    "error blind_error lately normally surprise spread scatter skill shock "  # the forecasts
+    "boldness_price disturbance move_price exposure_price bold_square bold_lost predicted     "
+    "unit record promise shortfall "  # what moving freely has delivered, and what decoys would
     "before flood_before harm pile hope stake lead "  # a trial
     "credit peak most mark old_mark away "  # the guard
     "home_loss home_flood home_peak home_bias home_weight",
@@ -80,7 +80,7 @@ class State(NamedTuple):
     links: NDArray[np.void]
     pairs: NDArray[np.void]
     routes: NDArray[np.void]
-    hops: NDArray[np.unsignedinteger]
+    hops: NDArray[Any]  # the links of all routes, in as few bytes as will hold them
     scratch: Vector  # a number for each link, which a walk over all hops finds in the cache
 
     @classmethod

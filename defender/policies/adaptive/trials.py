@@ -19,11 +19,11 @@ def _note_pile(state: State) -> None:
     if agent.waste > tuning.VISIBLE * agent.flood:
         for link in state.links:
             set_passed(agent, link, link.home, link.flood, 1.0)
-        worth = min(goodput(state, HOME), agent.goodput)
+        worth = min(goodput(state, HOME), agent.goodput) / agent.unit
         if worth > (1 + tuning.QUIET) * agent.pile:
             agent.pile = worth
             for link in state.links:
-                link.piled, link.lean = link.hit, 0.0
+                link.piled = link.hit
 
 
 @subroutine
@@ -33,18 +33,17 @@ def _begin(agent: Record) -> None:
     agent.untried += 1
     gain = max(tuning.RECORD_GAINS[1], 1 / agent.samples)
     agent.flood_before += gain * (agent.flood - agent.flood_before)
-    agent.before += gain * (agent.goodput - agent.before)
-    agent.before = max(agent.before, tuning.QUIET * agent.demand)
+    agent.before += gain * (max(agent.goodput / agent.unit, 1e-6) - agent.before)
     due = agent.untried > first * growth ** min(agent.trials, 3)
     hope = agent.pile / agent.before - 1
-    agent.gathering = hope > tuning.LEAST_HOPE and (due or (agent.retreat and not agent.trials))
+    agent.gathering = hope > tuning.HOPES[0] and (due or (agent.retreat and not agent.trials))
     still = agent.follows > 0.5 and agent.churn < tuning.VISIBLE / 2 and not agent.retreat
     settled = agent.samples > tuning.SETTLED
     agent.trying = agent.gathering or (due and agent.backs_off and still and settled)
     if agent.trying:
-        agent.hope = min(hope, 0.5) * agent.gathering
+        agent.hope = min(hope, tuning.HOPES[1]) * agent.gathering
         agent.lead = agent.stake = tuning.STAKES[0] + tuning.STAKES[1] * agent.hope
-        agent.harm = max(agent.demand - agent.before, 0) / (agent.flood_before + 1)
+        agent.harm = max(agent.demand / agent.unit - agent.before, 0) / (agent.flood_before + 1)
         agent.trials, agent.untried = agent.trials + 1, 0
 
 
@@ -56,14 +55,16 @@ def plan_trial(state: State) -> bool:
         agent.pile = agent.trials = agent.untried = agent.trying = False
     if agent.trying:
         expected = agent.before - agent.harm * (agent.flood - agent.flood_before)
-        gain = (agent.goodput - expected) / agent.before - tuning.TRIAL_RENT * agent.hope
-        agent.lead = min(agent.lead + gain, 2 * agent.stake)
+        gain = (agent.goodput / agent.unit - expected) / agent.before
+        agent.lead = min(agent.lead + gain - tuning.TRIAL_RENT * agent.hope, 2 * agent.stake)
         agent.before *= 1 + tuning.TRIAL_FADING
         agent.trying = agent.holding = agent.lead > 0
         agent.pile *= agent.trying or not agent.gathering
     else:
         _note_pile(state)
         _begin(agent)
+        for link in state.links:
+            link.lean = 0.0
     if not agent.trying:
         return False
     for link in state.links:

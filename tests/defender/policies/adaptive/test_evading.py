@@ -62,7 +62,7 @@ def test_after_the_attack_it_returns_to_the_split_by_capacity():
 
 def test_it_spreads_out_against_a_flood_that_cannot_be_predicted():
     result = play([1] * 6, 3, attacker(3, kind="random"))
-    assert result.samples["traffic_moved"][100:].mean() < 0.02
+    assert result.samples["traffic_moved"][100:].mean() < 0.01
     assert belief(result)["attacker"] == "unpredictable"
 
 

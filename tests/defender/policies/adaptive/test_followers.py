@@ -16,6 +16,7 @@ from tests.defender.policies.adaptive.games import (
     game,
     goodput,
     play,
+    rate,
     settled,
 )
 
@@ -55,7 +56,7 @@ def test_it_says_what_the_follower_wants_and_which_links_are_decoys():
     [
         ({"engine": "packet"}, 0.97),
         ({"telemetry": {"sees": "own"}}, 0.98),
-        ({"telemetry": {"delay": "200ms", "loss": 0.2}}, 0.97),
+        ({"telemetry": {"delay": "200ms", "loss": 0.2}}, 0.98),
         ({"defender": {"max_move": 0.05}}, 0.98),
     ],
 )
@@ -130,17 +131,51 @@ class Seer:
 
 
 def test_the_guard_bounds_the_loss_to_an_attacker_that_punishes_every_move():
-    def whole_run(kind):
+    def against_seer(kind):
         scenario = game(FOUR, 2, seconds=60)
         return goodput(scenarios.run(scenario, defender=kind, attacker=Seer)).mean()
 
-    assert whole_run("adaptive") > 0.97 * whole_run("wcmp")
+    assert against_seer("adaptive") > 0.98 * against_seer("wcmp")
 
 
 def test_it_goes_home_where_two_attackers_waste_their_budgets_on_one_link():
     team = [attacker(1.4, [0.66, 0.44, 0.77]), attacker(0.6, [0.54, 0.25, 0.8])]
     result = play([1] * 3, 1.5, {"kind": "several", "attackers": team}, seconds=60)
     assert goodput(result).mean() > 0.98  # an equal split loses one link of three
+
+
+def whole_run(*arguments, **keys):
+    return goodput(play(*arguments, seconds=60, **keys)).mean()
+
+
+@pytest.mark.parametrize(
+    ("slow", "least"), [({"margin": 0.1, "average": "1s"}, 0.92), ({"kind": "bandit"}, 0.75)]
+)
+def test_it_draws_a_follower_back_onto_the_link_that_a_slow_attacker_floods(slow, least):
+    # Both floods on one link leave 1, and on two links 0.5.
+    weights = [0.6, 0.62, 0.5]
+    team = {"kind": "several", "attackers": [attacker(1, weights, **slow), attacker(1, weights)]}
+    assert np.mean([whole_run([1] * 3, 1.5, team, seed=seed) for seed in range(3)]) > least
+
+
+def test_it_keeps_a_small_flood_moving_so_that_tcp_catches_up():
+    weights, traffic = [1, 0.5, 0.7, 0.4, 0.6], {"kind": "tcp", "flows": 100, "rate": rate(0.6)}
+    keys = {"engine": "packet", "traffic": traffic, "seconds": 30}
+    result = play([0.4] * 5, 0, attacker(0.4, weights), **keys)
+    assert settled(result) > 1.03 * 0.4 * best_with_decoys(weights, 1.5, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flood_that_moves_in_the_middle_of_a_sample_is_not_taken_for_two_halves(seed):
+    weights = np.random.default_rng(seed).uniform(0.3, 1, 12)
+    result = play([1] * 12, 3, attacker(4, weights, reaction="150ms", noise=0.05), seed=seed)
+    assert settled(result) > 0.85 * 3  # an equal split keeps two thirds
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_early_miss_does_not_end_the_dodging_of_a_slow_learner(seed):
+    game = [1] * 3, 1.5, attacker(2, [0.5, 0.35, 0.7], kind="bandit", explore=0.05)
+    assert whole_run(*game, seed=seed) > 0.93 * whole_run(*game, seed=seed, kind="spare-room")
 
 
 SUCCESSORS = {
@@ -157,4 +192,4 @@ def test_it_notices_when_one_kind_of_attacker_replaces_another(before, now):
     second, best = SUCCESSORS[now]
     result = play(FOUR, 2, first, second, seconds=60)
     assert belief(result)["attacker"] == now
-    assert settled(result) > 0.97 * best
+    assert settled(result) > 0.98 * best
