@@ -29,7 +29,10 @@ from scenarios.simulation.simulation import network_of
 
 Keys = dict[str, Any]
 
-RIVALS = ("ecmp", "reactive", "spare-room", "te")
+RIVALS: dict[str, Keys] = {
+    **{kind: {"kind": kind} for kind in ("ecmp", "reactive", "spare-room", "te")},
+    "te always": {"kind": "te", "period": "0s"},
+}
 ATTACKERS = ("crossfire", "coremelt", "single-link")
 DEMAND_BPS = 400e6
 """Every network is scaled to carry this, which keeps runs on packets short."""
@@ -172,18 +175,26 @@ def drawn(options: argparse.Namespace) -> Iterator[tuple[str, scenarios.Scenario
 
 
 def draws(options: argparse.Namespace) -> None:
-    """UDP runs on the fluid engine and TCP on packets. `te` has no solver delay."""
-    kinds, played = (options.defender, *RIVALS), {}
+    """UDP runs on the fluid engine and TCP on packets. `te` has no solver delay.
+
+    It solves once a second, and as `te always` at every sample.
+    """
+    kinds, played = {options.defender: {"kind": options.defender}} | RIVALS, {}
     print(
-        f"{'share of the demand':53}" + "".join(f"{kind:>11}" for kind in kinds) + "  of the best"
+        f"{'share of the demand':53}"
+        + "".join(f"{kind:>11}" for kind in kinds)
+        + "  of the best, and times moved"
     )
     for label, scenario in drawn(options):
-        phases = [scenarios.run(scenario, defender=kind).phases[0] for kind in kinds]
+        phases = [
+            scenarios.run(scenario, overrides={"defender": keys}).phases[0]
+            for keys in kinds.values()
+        ]
         kept = np.array([phase["goodput_bps"] / phase["demand_bps"] for phase in phases])
         moved = [phase["traffic_moved"] for phase in phases]
         played.setdefault(scenario.traffic.kind, []).append([kept, moved])
         cells = "".join(f"{share:11.4f}" for share in kept)
-        print(f"{label} {cells}  {kept[0] / kept[1:].max():.3f}", flush=True)
+        print(f"{label} {cells}  {kept[0] / kept[1:].max():.3f}", *np.round(moved, 2), flush=True)
     for traffic, found in played.items():
         kept, moved = np.array(found).swapaxes(0, 1)
         shares, least = kept[:, 0] / kept[:, 1:].max(axis=1), LEAST_SHARE[traffic]

@@ -94,7 +94,7 @@ def _read_demand(state: State, sent: Vector, delivered: Vector) -> None:
             route, worst = routes[index], 0.0
             share = route.share[PLAYED]
             for hop in state.hops[route.first : route.stop if share else 0]:
-                worst = max(worst, state.scratch[hop])
+                worst = max(worst, float(state.scratch[hop]))
             crowded, flooded = worst > 0, worst > 1
             total += sent[index]
             clear, clear_share = (

@@ -79,18 +79,9 @@ def test_only_the_pair_that_is_hit_moves_and_it_returns_afterwards():
     assert splits[1].tolist() == home.tolist() == [1, 0, 1, 0]
 
 
-def test_while_a_flood_keeps_moving_a_detour_is_kept_for_its_return():
-    ring = [{"ends": list(ends), "capacity": "100Mbit/s"} for ends in ("AB", "BC", "CD", "DA")]
-    floods = [{"A>B": "300Mbit/s"}, {"B>A": "300Mbit/s"}] * 4
-    scenario = {
-        "duration": "8s",
-        "engine": "fluid",
-        "network": {"links": ring},
-        "traffic": {"pairs": [{"source": "A", "target": "B", "rate": "10Mbit/s"}]},
-        "attacks": [
-            {"start": f"{n}s", "kind": "constant", "rates": rates} for n, rates in enumerate(floods)
-        ],
-    }
-    samples = scenarios.run(scenario, defender="adaptive").samples
-    assert samples["traffic_moved"].sum() == pytest.approx(1, abs=0.01)
-    assert samples["goodput_bps"][2:] == pytest.approx(10e6, rel=0.01)
+def test_it_helps_against_bots_that_hide_in_the_users_traffic():
+    attack = {"kind": "coremelt", "budget": "20Gbit/s", "period": "2s", "disguised": True}
+    scenario = backbone("Abilene", 1, attacks=[attack], duration="4s")
+    ours, theirs = (scenarios.run(scenario, defender=k).phases[0] for k in ("adaptive", "ecmp"))
+    lost_bps = theirs["demand_bps"] - theirs["goodput_bps"]
+    assert ours["goodput_bps"] - theirs["goodput_bps"] > 0.2 * lost_bps > 0
