@@ -1,6 +1,6 @@
 """Compare a run's wall time on one core and on all of them. Linux only; keep the machine idle.
 
-    python benchmarks/cores.py [TEXT] [--repeats N] [--ceiling] [--busy N]
+    python benchmarks/cores.py [TEXT] [--repeats N] [--ceiling]
 
 Runs on one core and on all take turns, since a shared machine's speed drifts. Each pair must give
 the same summary.
@@ -10,8 +10,7 @@ import argparse
 import multiprocessing
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from multiprocessing.pool import Pool
 
 import numpy as np
@@ -48,26 +47,8 @@ def timed(source: dict, cores: set[int]) -> tuple[float, dict]:
     return time.perf_counter() - start, summary
 
 
-def spin() -> None:
-    parent = multiprocessing.parent_process()
-    while parent.is_alive():
-        sum(range(100_000))
-
-
-@contextmanager
-def busy(count: int) -> Iterator[None]:
-    processes = [multiprocessing.Process(target=spin) for _ in range(count)]
-    for process in processes:
-        process.start()
-    try:
-        yield
-    finally:
-        for process in processes:
-            process.terminate()
-
-
 def measure(source: dict, cores: set[int], turn: int, pool: Pool | None) -> list[float]:
-    """Return the times on one core and on all, and of a run on each core at once, for each run."""
+    """Return a run's time on one core, on all, and when each core has a run of its own."""
     one_s, expected = timed(source, {sorted(cores)[turn % len(cores)]})
     all_s, summary = timed(source, cores)
     if summary != expected:
@@ -81,12 +62,11 @@ def main() -> None:
     parser.add_argument("text", nargs="?", default="", help="run the cases whose names hold this")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--ceiling", action="store_true", help="also time independent runs")
-    parser.add_argument("--busy", type=int, default=0, help="processes that compete for the cores")
     options, cores = parser.parse_args(), os.sched_getaffinity(0)
     print(f"| case | one core, s | {len(cores)} cores, s | speed-up | range | independent runs |")
     print("| --- " * 6 + "|")
     workers = multiprocessing.get_context("spawn").Pool(len(cores)) if options.ceiling else None
-    with busy(options.busy), workers or nullcontext() as pool:
+    with workers or nullcontext() as pool:
         for name, source in CASES.items():
             if options.text not in name:
                 continue

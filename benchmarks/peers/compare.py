@@ -4,6 +4,17 @@
 
 It needs `make benchmarks-setup` and `apt install g++ libns3-dev libgsl-dev libsqlite3-dev`.
 Speed takes about two minutes, and agreement about ten.
+
+Speed counts packets offered, without acknowledgements or start-up. The last three columns differ by
+a cost for each sample, which dominates on slower links or with shorter samples.
+
+ns-3 (links.cc) is set to Floodway's TCP: SACK, an acknowledgement for each segment, a minimum
+timeout of 200 ms, no HyStart, and windows that never bind. ns.py runs its own generator, port, wire
+and sink. Each case of `grid` is one seed, measured from second 10 to second 30.
+
+Many flows in a small drop-tail queue lock phase with it, in both simulators. With 100 flows, a
+buffer of 20 and a flood of 80 Mbit/s, raising a `Case`'s delay from 1.98 to 2.03 ms cuts TCP's
+goodput from 76.5 to 31.8 Mbit/s in ns-3, and from 70.1 to 31.7 in Floodway.
 """
 
 import argparse
