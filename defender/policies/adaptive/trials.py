@@ -37,9 +37,10 @@ def _begin(agent: Record) -> None:
     due = agent.untried > first * growth ** min(agent.trials, 3)
     hope = agent.pile / agent.before - 1
     agent.gathering = hope > tuning.HOPES[0] and (due or (agent.retreat and not agent.trials))
-    still = agent.follows > 0.5 and agent.churn < tuning.VISIBLE / 2 and not agent.retreat
-    settled = agent.samples > tuning.SETTLED
-    agent.trying = agent.gathering or (due and agent.backs_off and still and settled)
+    follower = agent.follows > 0.5 and agent.noise < tuning.NOISES[1] / 2
+    still = agent.samples > tuning.SETTLED and agent.churn < tuning.VISIBLE / 2
+    stirring = due and agent.backs_off and follower and still and not agent.retreat
+    agent.trying = agent.gathering or stirring
     if agent.trying:
         agent.hope = min(hope, tuning.HOPES[1]) * agent.gathering
         agent.lead = agent.stake = tuning.STAKES[0] + tuning.STAKES[1] * agent.hope

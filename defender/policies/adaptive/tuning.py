@@ -83,7 +83,7 @@ PROBE_DEPTHS = ((7.0, 0.005), (2.0, 0.02))  # widths + a constant: a sure tip, y
 PROBE_DOUBT = (6.0, 0.04)  # a probe that fails multiplies the variance, up from this deviation
 
 # Trials; stakes are in samples' worth of the goodput before the trial
-TRIAL_WAITS = (20, 4)  # the first comes early, and each failure makes the wait four times as long
+TRIAL_WAITS = (20, 5)  # the first comes early, and each failure makes the wait five times as long
 STAKES = (2.5, 10.0)  # stalled flows need one to wake; and this much for each unit of hope
 HOPES = (0.15, 0.5)  # a pile that promises a smaller gain is not worth a trial; a larger is luck
 TRIAL_RENT = 0.5  # the part of that hope which it must fulfil
