@@ -14,12 +14,12 @@ from defender.policies.adaptive.state import (
     ASKED,
     AVERAGE,
     BEST,
+    DRAFT,
     HOME,
     LAG,
     LURE,
     PLAYED,
     STEP,
-    TRIAL,
     State,
 )
 from defender.policies.adaptive.trials import plan_trial
@@ -114,9 +114,9 @@ def _foresee(state: State, column: int, ignorance: float) -> None:
 def _worth(state: State, towards: int, part: float) -> float:
     """Return the forecast goodput of a step, less the prices of its boldness and disturbance."""
     agent = state.agent[0]
-    worth = -_step(state, TRIAL, towards, part)
-    _foresee(state, TRIAL, 0.0)
-    worth += goodput(state, TRIAL)
+    worth = -_step(state, DRAFT, towards, part)
+    _foresee(state, DRAFT, 0.0)
+    worth += goodput(state, DRAFT)
     boldness_price = 0.0 if towards == LURE else agent.boldness_price
     now, before = agent.next % tuning.HISTORY, (agent.next - 1) % tuning.HISTORY
     for link in state.links:

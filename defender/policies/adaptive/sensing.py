@@ -6,7 +6,7 @@ from defender.interface import Mask, Vector
 from defender.learning.compiled import kernel, subroutine
 from defender.policies.adaptive import tuning
 from defender.policies.adaptive.flow import moved, spread
-from defender.policies.adaptive.state import ASKED, HOME, PLAYED, TRIAL, State
+from defender.policies.adaptive.state import ASKED, DRAFT, HOME, PLAYED, State
 from defender.routing import costs
 
 _flood_behind = subroutine(costs.flood_behind)
@@ -18,11 +18,12 @@ def sense(
 ) -> bool:
     """Take in a measurement, and return whether it calls for learning and routing."""
     agent, links = state.agent[0], state.links
+    agent.readings += 1
     agent.moved = agent.goodput = agent.flood = agent.waste = 0.0
     for index, link in enumerate(links):
         link.up, state.scratch[index] = up[index], 0.0
     for index, route in enumerate(state.routes):
-        route.share[TRIAL], route.share[PLAYED] = route.share[PLAYED], split[index]
+        route.share[DRAFT], route.share[PLAYED] = route.share[PLAYED], split[index]
         agent.goodput += delivered[index]
         for hop in state.hops[route.first : route.stop if sent[index] else 0]:
             state.scratch[hop] += sent[index]
@@ -36,7 +37,7 @@ def sense(
         agent.waste += max(flood - 1, 0) * link.capacity * (link.up and not link.shared)
         link.flood = min(flood, tuning.LARGEST_FLOOD if link.shared else 1.0) * link.up
     _read_demand(state, sent, delivered)
-    agent.moved = moved(state, PLAYED, TRIAL)
+    agent.moved = moved(state, PLAYED, DRAFT)
     spread(state, HOME)
     least, most = math.inf, 0.0
     for link in links:
@@ -113,8 +114,9 @@ def _read_demand(state: State, sent: Vector, delivered: Vector) -> None:
             shown = min(shown if has_clear else shown / tuning.CROWDED, pair.capacity)
             gain = tuning.HIDDEN_DEMAND_GAINS[0 if agent.still > 5 else 1 + (shown < pair.demand)]
         else:
-            jumped = abs(total - pair.demand) > tuning.SIGMAS * math.sqrt(total * agent.packet)
-            shown, gain = total, 1.0 if jumped else tuning.DEMAND_GAIN
+            noise = math.sqrt((max(total, pair.demand) + agent.packet) * agent.packet)
+            jumped = abs(total - pair.demand) > tuning.SIGMAS * noise
+            shown, gain = total, 1.0 if jumped else max(tuning.DEMAND_GAIN, 1 / agent.readings)
         pair.demand = max(pair.demand + gain * (shown - pair.demand), 1e-12 * pair.capacity, 1e-12)
         agent.demand += pair.demand
         for index in range(pair.first, pair.stop):
@@ -124,7 +126,8 @@ def _read_demand(state: State, sent: Vector, delivered: Vector) -> None:
         agent.votes += tuning.STALL_GAIN * (1 - agent.votes) * (due > 25 * agent.packet)
     elif carried < tuning.STARVED * offered and offered > tuning.CROWDED * due:
         agent.votes *= 1 - tuning.ERROR_GAIN * (agent.goodput > agent.demand / 4)
-    agent.backs_off = agent.votes > 0.2
+    agent.pile *= agent.backs_off == (agent.votes > tuning.QUORUM)  # it was in another unit
+    agent.backs_off = agent.votes > tuning.QUORUM
 
 
 @subroutine

@@ -19,7 +19,7 @@ CAUSES = LAST + 1
 TREND, RECALLED, RECENT, USUAL, CANDIDATES = (LAST + tuning.PAST_FLOODS + n for n in range(5))
 
 # The columns of a route's shares.
-HOME, PLAYED, ASKED, STEP, LURE, TRIAL, BEST = range(7)
+HOME, PLAYED, ASKED, STEP, LURE, DRAFT, BEST = range(7)
 PRICE_TERMS = 5
 
 
@@ -59,7 +59,7 @@ AGENT = _record(
     "credit peak most mark old_mark away "  # the guard
     "home_loss home_flood home_peak home_bias home_weight",
     whole="tick next late lag alike samples "  # the last sample sensed, and the next one steered
-    "calm pause steady still stayed dwell at_home "  # for how many samples
+    "readings calm pause steady still stayed dwell at_home "  # for how many samples
     "kinds changes plays holds trials untried unprobed rounds probed",
     flags="parallel blind backs_off attacked onset flipped "
     "trying gathering luring holding probing settled retreat disappointed",

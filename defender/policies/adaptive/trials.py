@@ -53,13 +53,14 @@ def plan_trial(state: State) -> bool:
     """Set the LURE split if a trial is on. It lasts as long as it beats what went before."""
     agent = state.agent[0]
     if agent.onset:
-        agent.pile = agent.trials = agent.untried = agent.trying = False
+        agent.pile = agent.trials = agent.untried = agent.trying = agent.holding = False
     if agent.trying:
         expected = agent.before - agent.harm * (agent.flood - agent.flood_before)
         gain = (agent.goodput / agent.unit - expected) / agent.before
         agent.lead = min(agent.lead + gain - tuning.TRIAL_RENT * agent.hope, 2 * agent.stake)
         agent.before *= 1 + tuning.TRIAL_FADING
-        agent.trying = agent.holding = agent.lead > 0
+        # The guard's mark may be that of a pile, which only gathering can bring back.
+        agent.trying = agent.holding = agent.lead > 0 and (agent.gathering or not agent.retreat)
         agent.pile *= agent.trying or not agent.gathering
     else:
         _note_pile(state)

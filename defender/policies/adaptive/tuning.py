@@ -9,6 +9,7 @@ VISIBLE = 0.1  # a smaller flood, or change of one, is lost in the noise of pack
 SIGMAS = 4.0  # of counting noise: one false alarm in 16,000 readings
 CROWDED = 0.9  # from this load on, senders may be holding back
 STARVED = 0.75  # hashing leaves no route so far below its due, but senders that back off do
+QUORUM = 0.2  # of the votes that they do: one clear sample is enough
 LARGEST_FLOOD = 4.0  # a shared queue then loses four fifths; more would only swamp the fit
 DEMAND_GAIN = 0.1  # cuts counting noise to a quarter
 HIDDEN_DEMAND_GAINS = (0.1, 0.04, 0.01)  # once all stands still; else up; down, as flows stall
@@ -71,10 +72,7 @@ BACKTRACKING = (1.0, 0.4, 0.16)  # the parts of a step that are tried where the 
 PROMPT = 0.02  # the chance of an answer within the sample from which they are
 DECOY_BONUS = 0.03  # playing the decoys also refines the weights
 DECOY_LOYALTY = 0.01  # keeps links that are alike from swapping roles
-FIRST_MOVES = (
-    7,
-    4,
-)  # moving freely gets so many samples first, and more for each that news is late
+FIRST_MOVES = (7, 4)  # moving freely gets so many samples first, and more for each that is late
 HOLD_MARGIN = 0.05  # the lead for which decoys are held against the look of the next sample
 RECORD_GAINS = (0.04, 0.05)  # of what moving freely has gained, and of the decoys' shortfall
 RECORD_FADING = (0.008, 0.995)  # each is doubted while it is not played, and so is tried again

@@ -85,3 +85,11 @@ def test_it_helps_against_bots_that_hide_in_the_users_traffic():
     ours, theirs = (scenarios.run(scenario, defender=k).phases[0] for k in ("adaptive", "ecmp"))
     lost_bps = theirs["demand_bps"] - theirs["goodput_bps"]
     assert ours["goodput_bps"] - theirs["goodput_bps"] > 0.2 * lost_bps > 0
+
+
+def test_pairs_of_a_packet_or_two_a_sample_are_counted_in_full_from_the_start():
+    keys = {"engine": "packet", "duration": "1s", "network": {"file": "Bellcanada", "scale": 0.004}}
+    scenario = backbone("Bellcanada", 1, attacks=[{"kind": "random", "budget": "3Mbit/s"}], **keys)
+    samples = scenarios.run(scenario, defender="adaptive").samples
+    expected_bps = samples["goodput_bps"][3:].mean()
+    assert samples["predicted_goodput_bps"][3:] == pytest.approx(expected_bps, rel=0.1)
