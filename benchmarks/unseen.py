@@ -3,8 +3,8 @@
     python benchmarks/unseen.py [--suite fluid|udp|tcp|conditions] [--first N] [--count N]
 
 A case is an attacker, links, a queue and a load, played for 600 samples on each seed. Prints the
-worst cases and the figures, and exits 1 if the suite misses its targets. Cases numbered below
-100,000 were used to develop `adaptive`; choose another `--first` for some that nobody has seen.
+worst cases and the figures, and exits 1 if the suite misses its targets. Cases numbered below a
+suite's `first` were used to develop `adaptive`; choose a later `--first` for unseen ones.
 """
 
 import argparse
@@ -49,16 +49,17 @@ CONDITIONS: dict[str, Callable[[float, np.random.Generator], dict[str, Any]]] = 
 class Suite(NamedTuple):
     """`targets` are the least mean, 5th percentile, minimum and share of `wcmp` allowed."""
 
+    first: int
     count: int
     seeds: int
     targets: tuple[float, float, float, float]
 
 
 SUITES = {
-    "fluid": Suite(500, 3, (0.995, 0.97, 0.93, 0.98)),
-    "udp": Suite(100, 1, (0.99, 0.96, 0.92, 0.98)),
-    "tcp": Suite(100, 1, (0.98, 0.93, 0.88, 0.96)),
-    "conditions": Suite(200, 1, (0, 0, 0, 0.98)),
+    "fluid": Suite(200_000, 500, 3, (0.995, 0.97, 0.93, 0.98)),
+    "udp": Suite(200_000, 100, 1, (0.99, 0.96, 0.92, 0.98)),
+    "tcp": Suite(300_000, 100, 1, (0.98, 0.93, 0.88, 0.96)),
+    "conditions": Suite(200_000, 200, 1, (0, 0, 0, 0.98)),
 }
 
 
@@ -145,11 +146,12 @@ def report(suite: str, rivals: dict[int, dict[str, float]], ours: list[float]) -
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--suite", choices=SUITES, default="fluid")
-    parser.add_argument("--first", type=int, default=100_000)
+    parser.add_argument("--first", type=int)
     parser.add_argument("--count", type=int)
     options = parser.parse_args()
     suite, pool = options.suite, get_reusable_executor()
-    numbers = range(options.first, options.first + (options.count or SUITES[suite].count))
+    first = SUITES[suite].first if options.first is None else options.first
+    numbers = range(first, first + (options.count or SUITES[suite].count))
     rivals = {number: pool.submit(play, suite, number, RIVALS) for number in numbers}
     ours = [pool.submit(play, suite, number, ADAPTIVE) for number in numbers]
     rivals = {number: job.result() for number, job in rivals.items()}
