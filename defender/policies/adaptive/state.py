@@ -53,7 +53,7 @@ AGENT = _record(
     "votes moved churn exposure "  # whether senders back off, and how much they are disturbed
     "budget size noise anywhere follows flipping abrupt gap_square gap_lost "  # the attacker
     "error blind_error lately normally surprise spread scatter skill shock "  # the forecasts
-    "boldness_price disturbance move_price exposure_price bold_square bold_lost predicted     "
+    "boldness_price disturbance move_price exposure_price bold_square bold_lost predicted "
     "unit record promise shortfall "  # what moving freely has delivered, and what decoys would
     "before flood_before harm pile hope stake lead "  # a trial
     "credit peak most mark old_mark away "  # the guard
