@@ -21,6 +21,9 @@ class Load:
 
     `demand_bps` is the total of the legitimate traffic, and infinite for bulk TCP. Several pairs
     each have theirs in `pairs_bps`. `split` gives each route a share of its pair's demand.
+
+    `priorities` has a row for each pair: the share of its demand at each of the `PRIORITIES`,
+    starting with the top. None puts all of it at the top.
     """
 
     demand_bps: float
@@ -28,9 +31,15 @@ class Load:
     flood: Flood
     up: Mask
     pairs_bps: Vector | None = None
+    priorities: NDArray[np.float64] | None = None
 
     def same_as(self, other: "Load") -> bool:
-        arrays = (self.split, other.split), (self.up, other.up), (self.pairs_bps, other.pairs_bps)
+        arrays = (
+            (self.split, other.split),
+            (self.up, other.up),
+            (self.pairs_bps, other.pairs_bps),
+            (self.priorities, other.priorities),
+        )
         scalars = self.flood is other.flood and self.demand_bps == other.demand_bps
         return scalars and not any(differ(*both) for both in arrays)
 
@@ -63,6 +72,8 @@ class Counter(enum.IntEnum):
     REORDERED_PACKETS = 13
     FORWARDED_PACKETS = 14  # those of PACKETS that came from another link
     ATTACK_ARRIVED_BYTES = 15  # whose route ends with this link, without duplicates
+    DEMOTED_SENT_BYTES = 16  # the part of SENT_BYTES that is below the top priority
+    DEMOTED_DELIVERED_BYTES = 17
 
 
 class RouteCounter(enum.IntEnum):
@@ -72,6 +83,8 @@ class RouteCounter(enum.IntEnum):
     DELIVERED_BYTES = 1  # without duplicates
     DELIVERED_PACKETS = 2
     DELAY_SUM_S = 3
+    DEMOTED_SENT_BYTES = 4  # the part of SENT_BYTES that is below the top priority
+    DEMOTED_DELIVERED_BYTES = 5
 
 
 ROUTE_ROWS = np.array([Counter[row.name] for row in RouteCounter])

@@ -13,6 +13,9 @@ from emulator.routes import Route
 Congestion = Literal["newreno", "cubic"]
 PlacementRule = Literal["even", "hash-threshold", "resilient"]
 
+PRIORITIES = 4
+"""A link serves priority 0 first. Each of the others gets what those above it leave."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
@@ -46,6 +49,9 @@ class Flood:
     those of each route instead, and cross all of its links. If it is `disguised`, they are those of
     each pair of a network: they follow the pair's split, and routers count them as its traffic.
 
+    `priorities` is the defender's to set, not the attacker's. It has a row for each rate: the share
+    of that rate, and of those flows, at each priority. None puts all of it at the top.
+
     An attacker that will change its flood unprompted says when in `until_s`.
     """
 
@@ -58,10 +64,19 @@ class Flood:
     until_s: float = math.inf
     routes: tuple[Route, ...] | None = None
     disguised: bool = False
+    priorities: NDArray[np.float64] | None = None
 
 
 def needs_tcp(traffic: Traffic, flood: Flood) -> bool:
     return traffic.kind == "tcp" or (flood.tcp_flows is not None and bool(np.any(flood.tcp_flows)))
+
+
+def as_shares(by_priority: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Scale each row of amounts to add up to 1. An empty row is all at the top priority."""
+    totals = by_priority.sum(axis=1, keepdims=True)
+    shares = by_priority / np.where(totals > 0, totals, 1)
+    shares[totals[:, 0] == 0, 0] = 1
+    return shares
 
 
 def cross_traffic(flood: Flood, links: int) -> Flood:
@@ -72,7 +87,11 @@ def cross_traffic(flood: Flood, links: int) -> Flood:
         raise ValueError("the flood has a route of several links, but parallel links form no chain")
     crosses = np.array([route[0] for route in flood.routes]) == np.arange(links)[:, None]
     flows = None if flood.tcp_flows is None else crosses @ flood.tcp_flows
-    return replace(flood, rates_bps=crosses @ flood.rates_bps, tcp_flows=flows, routes=None)
+    rates_bps, priorities = crosses @ flood.rates_bps, flood.priorities
+    if priorities is not None:
+        sizes = flood.rates_bps if flood.tcp_flows is None else flood.rates_bps + flood.tcp_flows
+        priorities = as_shares((crosses * sizes) @ priorities)
+    return replace(flood, rates_bps=rates_bps, tcp_flows=flows, routes=None, priorities=priorities)
 
 
 def _checked_routes(routes: tuple[Route, ...], links: int) -> tuple[Route, ...]:
@@ -101,4 +120,4 @@ def checked_flood(flood: Flood, links: int, pairs: int = 0) -> Flood:
         raise ValueError(f"the flood has TCP flows {flows}; give {count} counts, none negative")
     if flood.packet_bytes < 1 or not flood.bot_rate_bps > 0:
         raise ValueError("the flood needs a packet size and a bot rate above zero")
-    return replace(flood, rates_bps=rates, tcp_flows=flows, routes=routes)
+    return replace(flood, rates_bps=rates, tcp_flows=flows, routes=routes, priorities=None)
