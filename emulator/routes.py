@@ -25,19 +25,43 @@ def flattened(routes: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class WaysBack:
+    """The paths of TCP's acknowledgements: the shortest ones from each pair's target to its source.
+
+    Pair p has the ways from `first_way[p]` up to `first_way[p + 1]`, whichever routes its data
+    takes. Way w crosses `links[first_hop[w] : first_hop[w + 1]]`, and serves `share[w]` of the
+    pair's flows. A pair may have no way. Its acknowledgements then return after the delay of the
+    data's route, unhindered.
+    """
+
+    first_way: Indices
+    first_hop: Indices
+    links: Indices
+    share: NDArray[np.float64]
+
+    @cached_property
+    def pair(self) -> Indices:
+        """The pair that each way serves."""
+        return np.arange(len(self.first_way) - 1).repeat(np.diff(self.first_way))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Routes:
     """The routes of every pair, listed pair by pair.
 
     Pair p has the routes from `first_route[p]` up to `first_route[p + 1]`, and route r crosses
-    `links[first_hop[r] : first_hop[r + 1]]` in that order. `reverse` holds the link that runs
-    against each link, which TCP's acknowledgements take. Where that is NO_LINK they return after
-    the link's own delay, unhindered.
+    `links[first_hop[r] : first_hop[r + 1]]` in that order. TCP's acknowledgements take `back`.
+
+    Those of a flood retrace its route, and so do the pairs' where `back` is None. `reverse` holds
+    the link that runs against each link. Where that is NO_LINK they return after the link's own
+    delay, unhindered.
     """
 
     first_route: Indices
     first_hop: Indices
     links: Indices
     reverse: Indices
+    back: WaysBack | None = None
 
     def __post_init__(self) -> None:
         """Refuse what would make a compiled kernel read outside its arrays."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,8 +14,10 @@ from numpy.typing import NDArray
 from emulator.links import Link, Mask, Vector
 from emulator.routes import NO_LINK, Indices, offsets
 
-LIGHTEST = 1e-6
-"""A link weighs at least this share of the heaviest, so that every hop brings a path nearer."""
+_TIE = 1e-12
+"""Sums of weights that differ by less than this share differ only by rounding."""
+_FLOAT_RANGE = 1e9
+"""A path that outweighs the lightest link by more than this is added up in whole numbers."""
 
 Table = NDArray[np.float64]
 
@@ -26,6 +29,22 @@ class Arc(NamedTuple):
     head: int
     link: Link
     weight: float = 1.0
+
+
+class Shortest(NamedTuple):
+    """Each table has a row for each target."""
+
+    farness: Table
+    """Orders the nodes by their distance to the target."""
+    onward: Mask
+    """Whether a link lies on a shortest path from its tail to the target."""
+
+
+def _positive(weights: Vector) -> Vector:
+    """Give links of weight zero a trifle, so that every hop brings a path nearer."""
+    given = weights[weights > 0]
+    trifle = min(1e-6 * given.max(), 1e-3 * given.min()) if len(given) else 1.0
+    return np.where(weights > 0, weights, trifle)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +69,12 @@ class Graph:
             uses[name] = 1
             links.append(replace(arc.link, name=name))
         tail, head, _, weight = zip(*arcs, strict=True)
-        weights = np.maximum(np.array(weight) / (max(weight) or 1), LIGHTEST)
+        weights = _positive(np.array(weight, dtype=np.float64))
         return cls(tuple(nodes), tuple(links), np.array(tail), np.array(head), weights)
+
+    def surviving(self, up: Mask) -> "Graph":
+        """Return the graph in which no path crosses a link that is down. Links keep their places."""
+        return self if up.all() else replace(self, weight=np.where(up, self.weight, np.inf))
 
     @cached_property
     def capacity_bps(self) -> Vector:
@@ -96,6 +119,39 @@ class Graph:
         """`distance[t, n]` is the weight of the shortest path from n to t, or infinite."""
         nodes = np.arange(len(self.nodes))
         return self.distances_to(nodes, np.tile(self.weight, (len(nodes), 1)))
+
+    @cached_property
+    def shortest(self) -> Shortest:
+        """The shortest paths to every node, for weights of any size."""
+        farness = self.distance.copy()
+        here, there = farness[:, self.tail], farness[:, self.head]
+        onward = (there < here) & (there + self.weight <= here * (1 + _TIE)) & (here < np.inf)
+        blurred = (farness < np.inf) & (farness > _FLOAT_RANGE * self.weight.min())
+        if targets := np.flatnonzero(blurred.any(axis=1)).tolist():
+            farness[targets], onward[targets] = self._exactly_shortest(targets)
+        return Shortest(farness, onward)
+
+    def _exactly_shortest(self, targets: list[int]) -> Shortest:
+        """Search with Python's integers, in which a heavy link cannot hide a light one."""
+        import networkx as nx
+
+        unit, tie = Fraction(str(self.weight.min())) / 10**12, 10**6
+        arcs = [
+            (link, int(self.tail[link]), int(self.head[link]), round(Fraction(str(weight)) / unit))
+            for link, weight in enumerate(self.weight.tolist())
+            if weight < np.inf
+        ]
+        backwards = nx.DiGraph()
+        heaviest_first = sorted(arcs, key=lambda arc: -arc[3])  # the last of parallel links stays
+        backwards.add_weighted_edges_from((head, tail, w) for _, tail, head, w in heaviest_first)
+        farness = np.full((len(targets), len(self.nodes)), np.inf)
+        onward = np.zeros((len(targets), len(self.links)), np.bool_)
+        for row, target in enumerate(targets):
+            far = nx.single_source_dijkstra_path_length(backwards, target)
+            farness[row, sorted(far, key=far.get)] = np.arange(len(far))
+            for link, tail, head, weight in arcs:
+                onward[row, link] = head in far and far[head] + weight <= far[tail] + tie
+        return Shortest(farness, onward)
 
     def distances_to(self, targets: Indices, costs: Table) -> Table:
         """Return every node's distance to each target, under that target's row of link costs.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from emulator.links import Vector
-from emulator.routes import NO_LINK, Indices, Routes, offsets
+from emulator.routes import NO_LINK, Indices, Routes, WaysBack, offsets
 from emulator.topology.graph import Graph, Table
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ _BATCH_CELLS = 100_000
 _SAMPLES = (256, 4096)  # of pairs
 _CUT_COST = 10  # against sharing a link with one route
 _CUT_ROUTES = 6  # the latest, whose cuts a detour avoids
-_TIE = 1e-12
 
 Chooser = Callable[[Indices, Indices], Indices]
 """Given some walkers and the links that leave each one's node, returns the column to take."""
@@ -118,15 +117,14 @@ class _Ecmp:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        here, there = graph.distance[:, graph.tail], graph.distance[:, graph.head]
-        onward = (there < here) & (there + graph.weight <= here * (1 + _TIE)) & (here < np.inf)
+        farness, onward = graph.shortest
         self._onward = np.pad(onward, ((0, 0), (0, 1)))
         nodes, (rows, links) = len(graph.nodes), onward.nonzero()
         choices = np.bincount(rows * nodes + graph.tail[links], minlength=nodes**2)
         choices = np.maximum(choices, 1).reshape(nodes, nodes)
         self._share = np.pad(onward / choices[:, graph.tail], ((0, 0), (0, 1)))
         self._count = np.eye(nodes)  # of shortest paths, up to one too many
-        for at in graph.distance.argsort(axis=1).T[1:]:
+        for at in farness.argsort(axis=1).T[1:]:
             rows, links = graph.fan_out(at)
             counts = np.bincount(rows, self._counts_by(rows, links), nodes)
             self._count[np.arange(nodes), at] = np.minimum(counts, MAX_SHORTEST + 1)
@@ -161,7 +159,7 @@ class _Ecmp:
         """Peel paths off each pair's flow. Each empties a link, so few are needed."""
         graph, ends = self._graph, targets[pairs]
         sent = np.eye(len(graph.nodes))[sources[pairs]]
-        flows = graph.carry(sent, graph.distance[ends], self._share[ends])
+        flows = graph.carry(sent, graph.shortest.farness[ends], self._share[ends])
         left = np.ones(len(pairs))
 
         def fullest(walkers: Indices, leaving: Indices) -> Indices:
@@ -213,7 +211,7 @@ def _detours(
     crossers = (uses > 1 - 1e-9).astype(np.int64)  # the shortest paths count as one route
     for found in range(1, count + 1):
         cuts = _cuts(crossers[:, :-1], min(found, _CUT_ROUTES))
-        costs = graph.weight + (uses[:, :-1] + _CUT_COST * cuts) * toll
+        costs = graph.weight / graph.weight.max() + (uses[:, :-1] + _CUT_COST * cuts) * toll
         links = _cheapest_paths(graph, sources, targets, costs)
         uses[pairs[:, None], links] += 1
         crossers = (crossers << 1) & (2**_CUT_ROUTES - 1)
@@ -283,3 +281,16 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
         first_route=offsets(counts), first_hop=offsets(lengths), links=links, reverse=graph.reverse
     )
     return Routing(graph, sources, targets, routes, home)
+
+
+def ways_back(graph: Graph, sources: Indices, targets: Indices) -> WaysBack:
+    """Return the shortest paths from each pair's target to its source, where there are any."""
+    joined = graph.distance[sources, targets] < np.inf
+    counts, none = np.zeros(len(sources), np.int64), np.zeros(0, np.int64)
+    if not joined.any():
+        first_way, first_hop = offsets(counts), offsets(none)
+        return WaysBack(first_way=first_way, first_hop=first_hop, links=none, share=np.zeros(0))
+    back = route(graph, targets[joined], sources[joined])
+    counts[joined] = np.diff(back.routes.first_route)
+    first_hop, links = back.routes.first_hop, back.routes.links
+    return WaysBack(first_way=offsets(counts), first_hop=first_hop, links=links, share=back.home)

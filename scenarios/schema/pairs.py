@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,7 +17,7 @@ from defender.config.units import show_rate
 from emulator.links import Vector
 from emulator.routes import Indices
 from emulator.topology.graph import Graph
-from emulator.topology.routing import Routing, TooManyHopsError, route
+from emulator.topology.routing import Routing, TooManyHopsError, route, ways_back
 from scenarios.inputs.options import DemandOptions
 from scenarios.schema.links import NodeName
 from scenarios.schema.network import NetworkTable
@@ -91,9 +91,12 @@ class PairKeys(DemandOptions):
 
 
 @lru_cache(maxsize=2)
-def _routing(graph: Graph, ends: bytes, paths: int) -> Routing:
+def _routing(graph: Graph, ends: bytes, paths: int, tcp: bool) -> Routing:
     sources, targets = np.frombuffer(ends, np.int64).reshape(2, -1)
-    return route(graph, sources, targets, paths)
+    routing = route(graph, sources, targets, paths)
+    if not tcp:
+        return routing
+    return replace(routing, routes=replace(routing.routes, back=ways_back(graph, sources, targets)))
 
 
 @lru_cache(maxsize=16)
@@ -140,7 +143,8 @@ class Pairs:
             ends = np.array(np.nonzero((np.inf > graph.distance.T) & (graph.distance.T > 0)))
         _check_ends(ends, graph, listed=bool(keys.pairs))
         try:
-            routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths)
+            tcp = getattr(keys, "kind", None) == "tcp"
+            routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths, tcp)
         except TooManyHopsError as error:
             cure = "give fewer pairs, or lower network.paths"
             raise FieldError(("pairs" if keys.pairs else "matrix",), f"{error}; {cure}") from None
@@ -202,6 +206,20 @@ class Pairs:
             )
         if not self.given and (apart := nodes * (nodes - 1) - self.routing.routes.pairs):
             yield f"the gravity matrix leaves out {apart:,} pairs that no path joins"
+        yield from self._unanswered()
+
+    def _unanswered(self) -> Iterator[str]:
+        routing, nodes = self.routing, self.routing.graph.nodes
+        if (back := routing.routes.back) is None:
+            return
+        if len(lacking := np.flatnonzero(np.diff(back.first_way) == 0)):
+            source, target = nodes[routing.sources[lacking[0]]], nodes[routing.targets[lacking[0]]]
+            others = f" (nor for {len(lacking) - 1:,} more pairs)" if len(lacking) > 1 else ""
+            yield (
+                f"no path leads back from {target!r} to {source!r}{others}, so real TCP would "
+                "deliver nothing; here its acknowledgements return outside the network, and are "
+                "never lost; add a link back"
+            )
 
     def flows(self, each: int) -> tuple[int, ...]:
         """Return each pair's TCP flows, given those of a pair that does not say."""

@@ -13,7 +13,7 @@ from emulator.routes import NO_LINK
 from emulator.topology import routing
 from emulator.topology.demand import least_utilisation, most_that_fits
 from emulator.topology.graph import Arc, Graph
-from emulator.topology.routing import route
+from emulator.topology.routing import route, ways_back
 
 SEEDS = st.integers(0, 10**6)
 
@@ -222,3 +222,14 @@ def test_the_most_that_fits_is_that_of_the_program_over_every_route(seed, scale)
     rows = np.vstack([found.crossings.toarray().T, of_pair])
     best = -linprog(-np.ones(len(found.routes)), A_ub=rows, b_ub=np.append(room, rates)).fun
     assert most_that_fits(found, rates, room) == pytest.approx(best, abs=1e-7)
+
+
+@settings(max_examples=25)
+@given(SEEDS)
+def test_acknowledgements_take_the_reverse_pairs_shortest_paths_or_have_no_way(seed):
+    graph, twin, sources, targets = random_graph(seed)
+    back = ways_back(graph, sources, targets)
+    paths = [tuple(back.links[a:b]) for a, b in pairwise(back.first_hop)]
+    for source, target, (a, b) in zip(sources, targets, pairwise(back.first_way), strict=True):
+        expected = hop_by_hop(twin, target, source) if nx.has_path(twin, target, source) else {}
+        assert dict(zip(paths[a:b], back.share[a:b], strict=True)) == pytest.approx(expected)
