@@ -73,7 +73,7 @@ class Graph:
         return cls(tuple(nodes), tuple(links), np.array(tail), np.array(head), weights)
 
     def surviving(self, up: Mask) -> "Graph":
-        """Return the graph in which no path crosses a link that is down. Links keep their places."""
+        """Return the graph in which no path crosses a link that is down."""
         return self if up.all() else replace(self, weight=np.where(up, self.weight, np.inf))
 
     @cached_property
