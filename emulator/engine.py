@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.links import Mask, Vector
+from emulator.routes import WaysBack
 from emulator.traffic import Flood
 
 
@@ -23,7 +24,8 @@ class Load:
     each have theirs in `pairs_bps`. `split` gives each route a share of its pair's demand.
 
     `priorities` has a row for each pair: the share of its demand at each of the `PRIORITIES`,
-    starting with the top. None puts all of it at the top.
+    starting with the top. None puts all of it at the top. `back` replaces the ways back that the
+    routes came with, once the routing has converged after a fault.
     """
 
     demand_bps: float
@@ -32,6 +34,7 @@ class Load:
     up: Mask
     pairs_bps: Vector | None = None
     priorities: NDArray[np.float64] | None = None
+    back: WaysBack | None = None
 
     def same_as(self, other: "Load") -> bool:
         arrays = (
@@ -41,7 +44,7 @@ class Load:
             (self.priorities, other.priorities),
         )
         scalars = self.flood is other.flood and self.demand_bps == other.demand_bps
-        return scalars and not any(differ(*both) for both in arrays)
+        return scalars and self.back is other.back and not any(differ(*both) for both in arrays)
 
     def demands_bps(self, pairs: int) -> Vector:
         """Return each pair's demand; without `pairs_bps` they have equal parts of the total."""

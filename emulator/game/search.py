@@ -16,6 +16,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from emulator.links import LossLaw, Mask, Vector
+from floodway_cache import cached
 
 WORK = 2**15  # nodes times links; a whole tree over ten links fits
 _ROUNDING = 1e-13
@@ -61,7 +62,7 @@ class Search:
         return flood, gap
 
 
-@njit(cache=True)
+@cached
 def _shape(
     curves: Curves, levels: Vector, root: Choices, traffic: Vector, weights: Vector, budget: float
 ) -> None:
@@ -93,7 +94,7 @@ def _shape(
             levels[links + link] = 1 / math.sqrt(curve["slope"])
 
 
-@njit(cache=True)
+@njit
 def _harm(curve: np.void, flood: float) -> float:
     if flood <= curve["start"]:
         return 0.0
@@ -102,7 +103,7 @@ def _harm(curve: np.void, flood: float) -> float:
     return curve["slope"] * (flood - curve["start"]) if flood < curve["end"] else curve["limit"]
 
 
-@njit(cache=True)
+@njit
 def _fill(
     curves: Curves,
     levels: Vector,
@@ -152,7 +153,7 @@ def _fill(
     return harm, last
 
 
-@njit(cache=True)
+@njit
 def _outdoes(one: np.void, other: np.void) -> bool:
     """Whether every flood does at least as much harm on `one` as on `other`."""
     if one["start"] > other["start"] + _ROUNDING * one["capacity"]:
@@ -162,7 +163,7 @@ def _outdoes(one: np.void, other: np.void) -> bool:
     return one["proportional"] and one["limit"] >= other["limit"] and one["slope"] >= other["slope"]
 
 
-@njit(cache=True)
+@njit
 def _branch(curves: Curves, pivot: int, attacked: Choices, spared: Choices) -> None:
     """Split the node in `attacked` in two. No link is spared while one it outdoes is attacked,
     which keeps the tree small when links are alike."""
@@ -179,7 +180,7 @@ def _branch(curves: Curves, pivot: int, attacked: Choices, spared: Choices) -> N
                 spared[link] = _SPARED
 
 
-@njit(cache=True)
+@cached
 def _search(
     curves: Curves, levels: Vector, order: Order, nodes: Choices, budget: float, best: Vector
 ) -> float:

@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached.
+"""How the kernels are compiled.
 
 State lives in structured arrays that Python owns. Kernels allocate nothing, so they are built
 without numba's reference counting, which would otherwise cost more than the packets do.
@@ -6,21 +6,22 @@ without numba's reference counting, which would otherwise cost more than the pac
 
 import hashlib
 import math
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from floodway_cache import Function, cached
+
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 Table = NDArray[Any]  # a structured array
-Function = TypeVar("Function", bound=Callable[..., Any])
 LINE_BYTES = 64  # of the processor's cache
 
-_compiler = partial(cast(Any, numba.njit), _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_compiler = partial(cast(Any, numba.njit), no_cpython_wrapper=True, **_OPTIONS)
 
 
 def record(base: np.dtype[np.void] | None = None, /, **fields: Any) -> np.dtype[np.void]:
@@ -48,8 +49,8 @@ def aligned(dtype: np.dtype[np.void], *shape: int, start: Table | None = None) -
 
 
 def source_digest(package: Path) -> str:
-    """Hash the package and the counters' definition, which is compiled into it."""
-    files = [*sorted(package.rglob("*.py")), package.parent / "engine.py"]
+    """Hash the package, and the counters and priorities that are compiled into it."""
+    files = [*sorted(package.rglob("*.py")), *map(package.with_name, ("engine.py", "traffic.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
@@ -57,20 +58,15 @@ _DIGEST = source_digest(Path(__file__).parent)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the result on disk where that is possible."""
-    # numba notices edits only to the function's own file, but names its cache after the function.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(Function, _compiler(nogil=True, cache=True)(function))
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(Function, _compiler(nogil=True)(function))
+    """Compile a function that Python calls."""
+    return cached(function, _DIGEST, nogil=True, **_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    return cast(Function, _compiler(forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(Function, _compiler(function, forceinline=True))
 
 
 def routine(function: Function) -> Function:
     """Like `inline`, for a function that is seldom called and so stays out of line."""
-    return cast(Function, _compiler(no_cpython_wrapper=True)(function))
+    return cast(Function, _compiler(function))

@@ -144,7 +144,7 @@ class Mesh:
             crew.plan = rebalance(self._workload(until_s), crew.plan, crew.uneven)
 
     def take_routes(self) -> NDArray[np.float64]:
-        net, counts = self._crew.net, np.empty((len(RouteCounter), len(self._routes)))
+        net, counts = self._crew.net, np.zeros((len(RouteCounter), len(self._routes)))
         _take_counts(net.sent_bytes, net.arrivals, self._paths.arrivals, counts)
         flooded = net.arrivals[self._paths.first_flood_arrival :]
         self.counts[_ARRIVED] += np.bincount(self._paths.flood_ends, flooded["bytes"])

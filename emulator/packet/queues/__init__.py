@@ -9,7 +9,8 @@ import pkgutil
 from importlib import import_module
 from typing import Any
 
-from emulator.packet.compiled import Function, Record, inline
+from emulator.packet.compiled import Record, inline
+from floodway_cache import Function
 
 _MODULES = {
     name.replace("_", "-"): import_module(f"{__name__}.{name}")

@@ -139,7 +139,7 @@ def expected_route_counts(packets, edges_s, last_delay_s):
         sent, settled = np.searchsorted(edges_s, [packet.arrival_s, last.fate_s], "right")
         counts[sent, RouteCounter.SENT_BYTES] += packet.size
         if last.fate == "delivered":
-            counts[settled, 1:] += packet.size, 1, last.fate_s + last_delay_s - packet.arrival_s
+            counts[settled, 1:4] += packet.size, 1, last.fate_s + last_delay_s - packet.arrival_s
     return counts[:-1]
 
 
