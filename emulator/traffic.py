@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.flows import FlowSizes
 from emulator.links import Vector
 from emulator.routes import Route
 
@@ -23,7 +24,8 @@ class Traffic:
 
     Packet sizes are wire bytes, drawn with the probabilities in `size_shares`; TCP has one size.
     `onoff` sends Poisson bursts, with exponential on and off times, at the same mean rate.
-    Each pair has `flows` TCP flows, unless `pair_flows` gives a count for each.
+    Each pair has `flows` TCP flows, unless `pair_flows` gives a count for each. With `flow_sizes`
+    it has short flows instead, which arrive at random and together offer its demand.
     """
 
     kind: Literal["poisson", "cbr", "onoff", "tcp"] = "poisson"
@@ -35,6 +37,7 @@ class Traffic:
     pair_flows: tuple[int, ...] = ()
     congestion: Congestion = "newreno"
     placement: PlacementRule = "even"
+    flow_sizes: FlowSizes | None = None
 
     def flows_of(self, pairs: int) -> NDArray[np.int64]:
         """Return the TCP flows of each pair."""

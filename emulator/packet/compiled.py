@@ -19,38 +19,47 @@ from floodway_cache import Function, cached
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 Table = NDArray[Any]  # a structured array
 LINE_BYTES = 64  # of the processor's cache
+_OUTSIDE = "engine.py", "flows.py", "traffic.py"
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _compiler = partial(cast(Any, numba.njit), no_cpython_wrapper=True, **_OPTIONS)
 
 
-def record(base: np.dtype[np.void] | None = None, /, **fields: Any) -> np.dtype[np.void]:
-    """The base's fields come last, or numba would warn that one record can stand for the other."""
-    inherited = [(name, base[name]) for name in base.names or ()] if base else []
-    return np.dtype([*fields.items(), *inherited], align=True)
+def record(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
 
 
-def padded(base: np.dtype[np.void] | None = None, /, **fields: Any) -> np.dtype[np.void]:
+def padded(**fields: Any) -> np.dtype[np.void]:
     """Return a record that fills its last cache line, which two cores would else fight over."""
-    plain = record(base, **fields)
-    names, size = plain.names or (), plain.itemsize + -plain.itemsize % LINE_BYTES
-    formats = [plain[name] for name in names]
-    return np.dtype({"names": names, "formats": formats, "itemsize": size}, align=True)
+    size = record(**fields).itemsize
+    layout = {"names": [*fields], "formats": [*fields.values()]}
+    return np.dtype(layout | {"itemsize": size + -size % LINE_BYTES}, align=True)  # type: ignore[call-overload]
+
+
+def with_alias(dtype: np.dtype[np.void], **aliases: str) -> np.dtype[np.void]:
+    """Return the record with a second name for some fields, whose two uses never meet."""
+    fields = dict(dtype.fields or {})
+    return np.dtype(fields | {alias: fields[name] for alias, name in aliases.items()}, align=True)
+
+
+def whole(table: Table) -> Table:
+    """View each record as plain bytes, which numpy would else copy field by field."""
+    return table.view(np.dtype((np.void, table.itemsize)))
 
 
 def aligned(dtype: np.dtype[np.void], *shape: int, start: Table | None = None) -> Table:
-    """Return zeros that begin on a cache line, with the fields of `start` in their first rows."""
+    """Return zeros that begin on a cache line, with `start` in their first rows."""
     size = math.prod(shape) * dtype.itemsize
     memory = np.zeros(size + LINE_BYTES, np.uint8)
     table = memory[-memory.ctypes.data % LINE_BYTES :][:size].view(dtype).reshape(shape)
     if start is not None:
-        table[list(start.dtype.names or ())][: len(start)] = start
+        whole(table)[: len(start)] = whole(start)
     return table
 
 
 def source_digest(package: Path) -> str:
-    """Hash the package, and the counters and priorities that are compiled into it."""
-    files = [*sorted(package.rglob("*.py")), *map(package.with_name, ("engine.py", "traffic.py"))]
+    """Hash the package, and the files beside it whose constants are compiled into it."""
+    files = [*sorted(package.rglob("*.py")), *map(package.with_name, _OUTSIDE)]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

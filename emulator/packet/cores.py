@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from emulator.links import Vector
 from emulator.packet.delays import Histogram, new_histogram
 from emulator.packet.udp import Network, advance_udp
 
@@ -17,24 +16,25 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def advance_udp_in_threads(
-    network: Network, departures: Vector, now_s: float, until_s: float, threads: int
-) -> None:
+def advance_udp_in_threads(network: Network, now_s: float, until_s: float, threads: int) -> None:
     """Give each thread a run of links, with about equal loads."""
 
     def advance(start: int, stop: int) -> Histogram:
-        # Copies, because neighbouring links share cache lines, for which the cores would fight.
-        names = ("links", "lanes", "sources", "loads")
-        own = {name: getattr(network, name)[start:stop].copy() for name in names}
-        counts = network.counts[:, start:stop].copy()
-        part = network._replace(**own, counts=counts, delays=new_histogram())
-        advance_udp(*part, departures, now_s, until_s)
-        for name, table in own.items():
-            getattr(network, name)[start:stop] = table
-        network.counts[:, start:stop] = counts
+        run = slice(start, stop)
+        # The kernel is compiled for unbroken arrays, so it gets copies of these columns.
+        lanes, counts = network.lanes[:, run].copy(), network.counts[:, run].copy()
+        part = network._replace(
+            links=network.links[run],
+            lanes=lanes,
+            sources=network.sources[run],
+            counts=counts,
+            delays=new_histogram(),
+        )
+        advance_udp(*part, now_s, until_s)
+        network.lanes[:, run], network.counts[:, run] = lanes, counts
         return part.delays
 
-    rates_bps = network.loads["traffic_bps"] + network.loads["flood_bps"]
+    rates_bps = network.sources["rate_bps"].sum(axis=1)
     middles_bps = rates_bps.cumsum() - rates_bps / 2
     cuts = middles_bps.searchsorted(rates_bps.sum() * np.arange(1, threads) / threads)
     first, *others = pairwise(sorted({0, *cuts.tolist(), len(rates_bps)}))

@@ -13,18 +13,18 @@ Histogram = NDArray[np.int64]
 
 _SHIFT = 52 - 7
 _FIRST = int(np.float64(2.0**-30).view(np.int64)) >> _SHIFT
-_BINS = 48 * 128
-_CENTRES_S = (((_FIRST + np.arange(_BINS)) << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float64)
+BINS = 48 * 128
+_CENTRES_S = (((_FIRST + np.arange(BINS)) << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float64)
 
 
 def new_histogram() -> Histogram:
-    return np.zeros(_BINS, dtype=np.int64)
+    return np.zeros(BINS, dtype=np.int64)
 
 
 @inline
 def count_delay(histogram: Histogram, delay_s: float, packets: int) -> None:
     index = (int(np.float64(delay_s).view(np.int64)) >> _SHIFT) - _FIRST
-    histogram[min(max(index, 0), _BINS - 1)] += packets
+    histogram[min(max(index, 0), BINS - 1)] += packets
 
 
 def take_delays(histogram: Histogram) -> tuple[Vector, Vector]:

@@ -30,13 +30,17 @@ def new_seeds(rng: np.random.Generator, *shape: int) -> NDArray[np.uint64]:
 
 
 @inline
-def _word(owner: Record) -> np.uint64:
-    """SplitMix64 (Steele, Lea and Flood, 2014)."""
-    owner.seed += np.uint64(0x9E3779B97F4A7C15)
-    word = owner.seed
+def _mixed(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
+
+
+@inline
+def _word(owner: Record) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+    owner.seed += np.uint64(0x9E3779B97F4A7C15)
+    return _mixed(owner.seed)
 
 
 @inline
@@ -47,6 +51,12 @@ def _fraction(word: np.uint64) -> float:
 @inline
 def uniform(owner: Record) -> float:
     return _fraction(_word(owner))
+
+
+@inline
+def uniform_at(owner: Record, time_s: float) -> float:
+    """Draw once for an instant, and leave the owner's other draws as they would have been."""
+    return _fraction(_mixed(owner.seed ^ np.float64(time_s).view(np.uint64)))
 
 
 @inline

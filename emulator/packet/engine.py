@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine import ROUTE_ROWS, Counter, Load
+from emulator.flows import Completions
 from emulator.links import Link, Vector
 from emulator.packet.delays import Histogram, take_delays
+from emulator.packet.mesh.carrier import Mesh
+from emulator.packet.mesh.links import ParallelMesh
 from emulator.packet.parallel import ParallelLinks
 from emulator.packet.sources import Bursts
 from emulator.routes import Routes
-from emulator.traffic import Traffic
+from emulator.traffic import Traffic, needs_tcp
 
 # Python handles Ctrl-C only between two calls of a kernel, so no call is given much more than this.
 PACKETS_PER_CALL = 5e6
@@ -38,7 +41,11 @@ class Carrier(Protocol):
 
 
 class PacketEngine:
-    """Admits, queues, sends or drops every packet. Without `routes` the links are parallel."""
+    """Admits, queues, sends or drops every packet. Without `routes` the links are parallel.
+
+    Short flows are counted by the phase in which they start. Each phase begins at its time in
+    `phases_s`, where an `advance` must end.
+    """
 
     def __init__(
         self,
@@ -46,16 +53,17 @@ class PacketEngine:
         traffic: Traffic,
         seed: np.random.SeedSequence,
         routes: Routes | None = None,
+        phases_s: Sequence[float] = (0.0,),
     ) -> None:
         # Not `spawn`, which would change `seed` and so the next engine made from it.
         bursts_rng, tcp_rng, rng = map(np.random.default_rng, seed.generate_state(3, "u8"))
+        self._traffic, routes = traffic, routes or Routes.parallel(len(links))
+        self._layout = links, traffic, routes, (rng, tcp_rng), phases_s
         self._carrier: Carrier
-        if routes is None or routes.is_parallel:
-            self._carrier = ParallelLinks(links, traffic, rng, tcp_rng)
+        if routes.is_parallel and traffic.kind != "tcp":
+            self._carrier = ParallelLinks(links, traffic, rng)
         else:
-            from emulator.packet.mesh import Mesh  # parallel links start sooner without it
-
-            self._carrier = Mesh(links, traffic, routes, rng, tcp_rng)
+            self._carrier = (ParallelMesh if routes.is_parallel else Mesh)(*self._layout)
         self._bursts = Bursts(traffic, bursts_rng) if traffic.kind == "onoff" else None
         self._now_s = 0.0
         self.collect()
@@ -84,12 +92,20 @@ class PacketEngine:
     def collect_delays(self) -> tuple[Vector, Vector]:
         return take_delays(self._carrier.histogram())
 
+    def completions(self) -> list[list[Completions]]:
+        """Return how the short flows of each phase have fared so far, in groups by size."""
+        return self._carrier.completions() if isinstance(self._carrier, Mesh) else []
+
     def _carry(self, until_s: float, load: Load) -> None:
         """Advance at one load, in calls of bounded length."""
         carrier, now_s = self._carrier, self._now_s
+        if isinstance(carrier, ParallelLinks) and needs_tcp(self._traffic, load.flood):
+            network = carrier.network
+            self._carrier = carrier = ParallelMesh(*self._layout)
+            carrier.inherit(network)
         packets_per_s = carrier.take(load, now_s)
         if not packets_per_s < math.inf:
-            raise ValueError("UDP traffic and floods need finite rates")
+            raise ValueError("UDP traffic, short flows and floods need finite rates")
         while (end_s := now_s + PACKETS_PER_CALL / packets_per_s) < until_s:
             carrier.run(now_s, end_s)
             self._now_s = now_s = end_s

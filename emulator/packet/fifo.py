@@ -1,4 +1,4 @@
-"""A shortcut for open-loop traffic in a `fifo` queue, which gives the same packets the same fates.
+"""A shortcut for a `fifo` queue, which gives the same packets the same fates.
 
 There a packet's departure is known on arrival: d[n] = max(d[n - 1], t) + its sending time
 (Lindley, 1952), and it finds room if d[n - 1 - buffer] <= t. So departures need not be merged with
@@ -11,8 +11,8 @@ import numpy as np
 
 from emulator.links import Vector
 from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.port import Packet, Port, count_delivery, deliver_until, hold
-from emulator.packet.sources import next_datagram
+from emulator.packet.port import Packet, Port
+from emulator.packet.queues import FIFO
 
 
 def new_departures(links: Table) -> Vector:
@@ -21,6 +21,12 @@ def new_departures(links: Table) -> Vector:
     links["first_departure"] = links["spare_departure"] = np.cumsum(places) - places
     links["final_departure"] = np.cumsum(places) - 1
     return np.zeros(places.sum())
+
+
+@inline
+def takes_shortcut(link: Record) -> bool:
+    """Once there are priorities, a later packet can overtake an earlier one or push it out."""
+    return link.discipline == FIFO and link.up and link.lowest == 0
 
 
 @inline
@@ -38,32 +44,12 @@ def admit(
 ) -> tuple[float, float, int]:
     """Count an arrival. Return 1 if it finds room or else 0, when it would leave, and `spare`."""
     link = port.link
-    oldest = spare + 1 if spare < link.final_departure else link.first_departure
+    oldest = spare + 1 if spare < link.final_departure else int(link.first_departure)
     since_s = packet.sent_s - departures[np.uint64(oldest)]
     admitted = 0.5 + math.copysign(0.5, since_s)  # a comparison would be compiled to a branch
     departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
-    lane = port.lanes[packet.side]
+    lane = port.lanes[packet.lane]
     lane.sent_packets += 1
     lane.sent_bytes += packet.bytes
     lane.dropped_bytes += packet.bytes * (since_s < 0)
     return admitted, done_s, spare + (oldest - spare) * (since_s >= 0)
-
-
-@inline
-def run_fifo(
-    port: Port, departures: Vector, sources: Table, sizes: Table, now_s: float, until_s: float
-) -> None:
-    link = port.link
-    forget_outage(link, departures, now_s)
-    spare, last_s = link.spare_departure, link.last_s
-    deliver_until(port, until_s)
-    while sources[0].next_s < until_s or sources[1].next_s < until_s:
-        packet = next_datagram(sources, sizes)
-        start_s = max(last_s, packet.sent_s)
-        admitted, done_s, spare = admit(port, departures, spare, packet, start_s)
-        if done_s <= until_s:
-            count_delivery(port, packet, done_s - packet.sent_s, admitted)
-        elif admitted:
-            hold(port, packet, start_s)
-        last_s = max(last_s, done_s * admitted)
-    link.spare_departure, link.last_s = spare, last_s

@@ -18,22 +18,20 @@ def _hint(record: Any, write: bool) -> Any:
         prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, _INT32, _INT32, _INT32])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], prototype)
         start = builder.bitcast(arguments[0], byte_pointer)
-        straddles = record.size % LINE_BYTES and LINE_BYTES % record.size
-        for offset in [*range(0, record.size, LINE_BYTES), *([record.size - 1] * bool(straddles))]:
-            # To be kept in every level of cache, as data.
-            address = builder.gep(start, [_INT32(offset)])
-            builder.call(hint, [address, _INT32(int(write)), _INT32(3), _INT32(1)])
+        address = builder.gep(start, [builder.mul(arguments[1], _INT64(LINE_BYTES))])
+        # To be kept in every level of cache, as data.
+        builder.call(hint, [address, _INT32(int(write)), _INT32(3), _INT32(1)])
 
-    return types.void(record), generate
+    return types.void(record, types.int64), generate
 
 
-def _prefetch(typing_context: Any, record: Any) -> Any:
-    """Start loading a record. That never fails, even beyond the end of its table."""
+def _prefetch(typing_context: Any, record: Any, line: Any) -> Any:
+    """Start loading a cache line of a record. That never fails, even beyond its table's end."""
     return _hint(record, write=False)
 
 
-def _prefetch_to_write(typing_context: Any, record: Any) -> Any:
-    """Start taking a record from the caches of other cores."""
+def _prefetch_to_write(typing_context: Any, record: Any, line: Any) -> Any:
+    """Start taking a line of a record from the caches of other cores."""
     return _hint(record, write=True)
 
 

@@ -1,5 +1,6 @@
 """Tables of records that kernels take from free lists, and that Python enlarges."""
 
+NIL = 0  # no record; the first of a table is never used
 MAX_RECORDS = 2**24  # about 1 GB
 
 

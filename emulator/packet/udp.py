@@ -7,59 +7,59 @@ from numpy.typing import NDArray
 
 from emulator.engine import Counter
 from emulator.links import Vector
-from emulator.packet.compiled import Record, Table, inline, kernel, record
+from emulator.packet.compiled import Table, inline, kernel
 from emulator.packet.delays import Histogram
-from emulator.packet.fifo import run_fifo
-from emulator.packet.port import (
-    ATTACK,
-    FIFO,
-    LEGITIMATE,
-    Port,
-    deliver_until,
-    offer,
-    report,
-    set_up,
-)
+from emulator.packet.fifo import admit, forget_outage, takes_shortcut
+from emulator.packet.port import Port, count_delivery, discard, finish, hold, offer, report
 from emulator.packet.sources import next_datagram, set_rate
-
-LOAD = record(traffic_bps="f8", flood_bps="f8", up="?")
 
 
 class Network(NamedTuple):
-    """The state that both kernels start their arguments with. numba takes it fastest unpacked."""
+    """The kernel's state. numba takes it fastest unpacked."""
 
     links: Table
     lanes: Table
     slots: Table
-    delays: Histogram
-    sources: Table
+    departures: Vector
+    sources: Table  # each link's two, by class
     sizes: Table
-    loads: Table
     counts: NDArray[np.float64]
+    delays: Histogram
+
+
+@inline
+def _deliver_until(port: Port, until_s: float) -> None:
+    while port.link.done_s <= until_s:
+        done_s = port.link.done_s
+        packet = finish(port)
+        count_delivery(port, packet, done_s - packet.sent_s, 1.0)
 
 
 @inline
 def _run_link(port: Port, sources: Table, sizes: Table, until_s: float) -> None:
     """A departure goes before an arrival at the same instant."""
     while sources[0].next_s < until_s or sources[1].next_s < until_s:
-        packet = next_datagram(sources, sizes)
-        deliver_until(port, packet.sent_s)
+        packet = next_datagram(sources, sizes, port.link.lowest > 0)
+        _deliver_until(port, packet.sent_s)
         offer(port, packet)
-    deliver_until(port, until_s)
+    _deliver_until(port, until_s)
 
 
 @inline
-def apply_load(port: Port, sources: Table, load: Record, now_s: float) -> None:
-    set_up(port, now_s, load.up)
-    set_rate(sources[LEGITIMATE], now_s, load.traffic_bps)
-    set_rate(sources[ATTACK], now_s, load.flood_bps)
-
-
-@inline
-def report_alone(port: Port, counts: Vector) -> None:
-    """Report a link that is the whole of its packets' route."""
-    counts[Counter.ATTACK_ARRIVED_BYTES.value] += port.lanes[ATTACK].delivered_bytes
-    report(port, counts)
+def _run_fifo(port: Port, departures: Vector, sources: Table, sizes: Table, until_s: float) -> None:
+    link = port.link
+    spare, last_s = int(link.spare_departure), link.last_s
+    _deliver_until(port, until_s)
+    while sources[0].next_s < until_s or sources[1].next_s < until_s:
+        packet = next_datagram(sources, sizes, False)
+        start_s = max(last_s, packet.sent_s)
+        admitted, done_s, spare = admit(port, departures, spare, packet, start_s)
+        if done_s <= until_s:
+            count_delivery(port, packet, done_s - packet.sent_s, admitted)
+        elif admitted:
+            hold(port, packet, start_s)
+        last_s = max(last_s, done_s * admitted)
+    link.spare_departure, link.last_s = spare, last_s
 
 
 @kernel
@@ -67,21 +67,26 @@ def advance_udp(
     links: Table,
     lanes: Table,
     slots: Table,
-    delays: Histogram,
+    departures: Vector,
     sources: Table,
     sizes: Table,
-    loads: Table,
     counts: NDArray[np.float64],
-    departures: Vector,
+    delays: Histogram,
     now_s: float,
     until_s: float,
 ) -> None:
     for index in range(len(links)):
-        link = links[index]
-        port = Port(link, lanes[index], slots, delays)
-        apply_load(port, sources[index], loads[index], now_s)
-        if link.discipline == FIFO and link.up:
-            run_fifo(port, departures, sources[index], sizes, now_s, until_s)
+        link, column = links[index], counts[:, index]
+        port = Port(link, lanes[:, index], slots, delays)
+        link.up = link.wanted_up
+        while link.busy and not link.up:
+            discard(port, now_s)
+        for source in sources[index]:
+            set_rate(source, now_s, source.rate_bps)
+        if takes_shortcut(link):
+            forget_outage(link, departures, now_s)
+            _run_fifo(port, departures, sources[index], sizes, until_s)
         else:
             _run_link(port, sources[index], sizes, until_s)
-        report_alone(port, counts[:, index])
+        report(port, column)
+        column[Counter.ATTACK_ARRIVED_BYTES.value] = column[Counter.ATTACK_DELIVERED_BYTES.value]

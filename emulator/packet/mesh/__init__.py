@@ -1,5 +1,1 @@
-"""Links that feed one another: every packet's arrival at every hop is an event in a calendar."""
-
-from emulator.packet.mesh.carrier import Mesh
-
-__all__ = ["Mesh"]
+"""Links that feed one another, and all TCP: each hop of a packet is an event in a calendar."""

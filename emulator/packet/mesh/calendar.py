@@ -9,7 +9,8 @@ import numpy as np
 
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.intrinsics import lowest_bit, prefetch
-from emulator.packet.mesh.state import BUCKETS, NIL, SLOT_BITS
+from emulator.packet.mesh.state import BUCKETS, SLOT_BITS
+from emulator.packet.pools import NIL
 
 # `strain` rises by one for each event that a later one passes in its slot, and falls by this for
 # each bucket that is opened. The two balance at about 100 events to a bucket.
@@ -139,5 +140,5 @@ def scout(part: Record, events: Table) -> Record:
     """Return one more event of the next bucket, and start to load the one after it."""
     event = events[part.scout]
     part.scout = event.next
-    prefetch(events[event.next])
+    prefetch(events[event.next], 0)
     return event

@@ -1,132 +1,147 @@
 """Every TCP flow of a mesh: opens, moves and closes them to fit the load."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from emulator.flows import MAX_OPEN_FLOWS, Completions
 from emulator.links import Vector
-from emulator.packet.compiled import Table, aligned, kernel
-from emulator.packet.mesh.paths import Paths
-from emulator.packet.mesh.state import (
-    CONNECTION,
-    MESH_SOURCE,
-    NIL,
-    RECEIVER,
-    Hosts,
-    Net,
-    free_event,
-)
-from emulator.packet.port import ATTACK
-from emulator.packet.sources import new_sources
-from emulator.packet.tcp.placement import Placement, surplus, vacancies
-from emulator.packet.tcp.sender import START_SPREAD_S, blank_sender, max_backlog
-from emulator.packet.tcp.state import NONE, SEGMENT, release
-from emulator.routes import Indices, Routes
-from emulator.traffic import Congestion, Flood, Traffic
+from emulator.packet.compiled import Table, aligned
+from emulator.packet.delays import take_delays
+from emulator.packet.draws import new_seeds
+from emulator.packet.mesh.lives import arrange
+from emulator.packet.mesh.state import NONE, RECEIVER, TALLY, WAY, Hosts, Net
+from emulator.packet.tcp.placement import Placement, redrawn, surplus, vacancies
+from emulator.packet.tcp.state import FLOW, SEGMENT
+from emulator.routes import Indices, Routes, offsets
+from emulator.traffic import Traffic
 
-_BLANK = blank_sender(CONNECTION)
-
-
-@kernel
-def _release_records(net: Net, hosts: Hosts, closing: Indices) -> None:
-    for index in closing:
-        flow, receiver = hosts.flows[index], hosts.receivers[index]
-        part, events = net.parts[net.links[net.hops[flow.place].link].part], net.events
-        while flow.oldest != NONE:
-            segment, flow.oldest = flow.oldest, hosts.segments[flow.oldest].next
-            release(part, hosts.segments, segment)
-        while receiver.first_run != NIL:
-            run, receiver.first_run = receiver.first_run, events[receiver.first_run].next
-            free_event(part, events, run)
+LEAST_IDLE = 256  # records for each part's short flows
+_NO_FLOWS = np.zeros(0, np.int64)
 
 
 class Connections:
-    """The legitimate flows come first, then the bots. `route` is NONE where a bot has closed."""
+    """Records are shared by the long legitimate flows, the short ones and the bots.
+
+    Which record a flow gets depends on the cores, so nothing else may depend on that.
+    """
 
     def __init__(
         self,
         traffic: Traffic,
         routes: Routes,
-        paths: Paths,
-        fastest_bps: float,
         rng: np.random.Generator,
+        phases_s: Sequence[float],
+        cores: int,
     ) -> None:
-        self._traffic, self._paths, self._fastest_bps, self._rng = traffic, paths, fastest_bps, rng
-        if traffic.kind != "tcp":
+        self._traffic, self._routes, self._rng, self._phases_s = traffic, routes, rng, phases_s
+        self.are_short = traffic.flow_sizes is not None
+        if self.are_short or traffic.kind != "tcp":
             traffic = replace(traffic, flows=0, pair_flows=())
         self._placement = Placement(traffic, routes, rng)
-        self._pair_flows = traffic.flows_of(routes.pairs)[self._placement.pair]
-        self._own = np.arange(len(self._placement.pair))
-        kinds = CONNECTION, RECEIVER, MESH_SOURCE, SEGMENT
-        self.hosts = Hosts(*(aligned(kind, 0) for kind in kinds))
-        self.route = np.zeros(0, np.int64)
-        self._add(len(self._own))
+        self.pair_flows = traffic.flows_of(routes.pairs)
+        self._groups = len(traffic.flow_sizes.largest_bytes) if traffic.flow_sizes else 0
+        self.hosts = Hosts(
+            flows=aligned(FLOW, 0),
+            receivers=aligned(RECEIVER, 0),
+            routes=_NO_FLOWS,
+            segments=aligned(SEGMENT, 1),
+            ways=np.zeros(0, WAY),
+            tallies=aligned(TALLY, cores, len(phases_s) * self._groups),
+        )
+        self._long = self._take_records(len(self._placement.pair))
+        self._draw_lots(self._long, self.pair_flows)
+        self._bots = _NO_FLOWS
+        self._split: Vector | None = None
 
-    def set_demand(self, pairs_bps: Vector, now_s: float) -> None:
-        traffic, rates_bps = self._traffic, pairs_bps[self._placement.pair] / self._pair_flows
-        self._configure(self._own, rates_bps, traffic.packet_bytes[0], traffic.congestion, now_s)
+    def open_flows(self) -> Indices:
+        return np.flatnonzero(self.hosts.routes != NONE)
 
     def set_split(self, split: Vector) -> Indices:
-        """Return the new route of each flow that moves."""
-        first = not len(self._placement.route)
-        movers = self._placement.follow(split)
-        chosen = self._own if first else movers
-        self._direct(chosen, self._placement.route[chosen])
-        return self._placement.route[movers]
+        """Return the flows that move. This comes before the first bot, who would take a record."""
+        before, self._split, routes = self._split, split, self.hosts.routes
+        if not self.are_short:
+            movers = self._placement.follow(split)
+            routes[self._long] = self._placement.route
+            return movers
+        flows = np.flatnonzero((routes != NONE) & (routes < len(self._routes)))
+        if before is None or not len(flows):
+            return _NO_FLOWS
+        old, lots, rule = routes[flows], self.hosts.flows["route_lot"], self._traffic.placement
+        routes[flows], lots[flows] = redrawn(self._routes, rule, old, lots[flows], before, split)
+        return flows[routes[flows] != old]
 
-    def set_bots(self, flood: Flood, routes: Indices, net: Net, now_s: float) -> None:
-        """Bots do not move: they close their connections and open others, to other decoys."""
-        own, wanted = len(self._own), np.zeros(len(self._paths.starts), np.int64)
-        if flood.tcp_flows is not None:
-            wanted[routes] = flood.tcp_flows
-        bots = own + np.flatnonzero(self.route[own:] != NONE)
-        present = np.bincount(self.route[bots], minlength=len(wanted))
-        members = bots[self.route[bots].argsort(kind="stable")]
-        self._close(surplus(members, present.cumsum() - present, present, wanted), net)
-        opening = vacancies(present, wanted)
-        self._add(own + int(wanted.sum()) - len(self.route))
-        self._direct(own + np.flatnonzero(self.route[own:] == NONE)[: len(opening)], opening)
-        bots = own + np.flatnonzero(self.route[own:] != NONE)
-        self.hosts.flows["side"][bots] = ATTACK
-        rates_bps = np.full(len(bots), flood.bot_rate_bps)
-        self._configure(bots, rates_bps, flood.packet_bytes, flood.congestion, now_s)
+    def set_bots(self, wanted: Indices, net: Net, now_s: float) -> None:
+        """Bots do not move: they close their connections and open others, on other routes."""
+        present = np.bincount(self.hosts.routes[self._bots], minlength=len(wanted))
+        if not np.array_equal(present, wanted):
+            self._replace_bots(present, wanted, net, now_s)
+        self.arrange(self._bots, net, now_s)
 
-    def _configure(
-        self, chosen: Indices, rates_bps: Vector, size: int, congestion: Congestion, now_s: float
-    ) -> None:
-        flows, writers = self.hosts.flows, self.hosts.writers
-        bulk = rates_bps > self._fastest_bps
-        idle = (flows["oldest"][chosen] == NONE) & ~flows["bulk"][chosen]
-        starting = chosen[bulk & idle]
-        flows["timeout_s"][starting] = now_s + self._rng.uniform(0, START_SPREAD_S, len(starting))
-        writers["rate_bps"][chosen] = rates_bps = np.where(bulk, 0, rates_bps)
-        writers["mean_bytes"][chosen] = flows["bytes"][chosen] = size
-        flows["max_backlog"][chosen] = max_backlog(rates_bps, size)
-        flows["bulk"][chosen], flows["cubic"][chosen] = bulk, congestion == "cubic"
+    def _replace_bots(self, present: Indices, wanted: Indices, net: Net, now_s: float) -> None:
+        bots, routes = self._bots, self.hosts.routes
+        closing = surplus(bots, present.cumsum() - present, present, wanted)
+        routes[closing] = NONE
+        self.arrange(closing, net, now_s)
+        staying, opening = bots[routes[bots] != NONE], vacancies(present, wanted)
+        opened = self._take_records(len(opening))
+        self.hosts.routes[opened] = opening
+        self._draw_lots(opened, np.bincount(opening))
+        bots = np.concatenate([staying, opened])
+        self._bots = bots[self.hosts.routes[bots].argsort(kind="stable")]
+        self.deal_idle(net.parts)
 
-    def _direct(self, chosen: Indices, routes: Indices) -> None:
-        self.route[chosen] = self.hosts.flows["route"][chosen] = routes
-        self.hosts.flows["place"][chosen] = self._paths.starts[routes]
+    def arrange(self, chosen: Indices, net: Net, now_s: float) -> None:
+        arrange(net.parts, net.events, net.sources, self.hosts, chosen, now_s)
 
-    def _close(self, closing: Indices, net: Net) -> None:
-        if not len(closing):
+    def deal_idle(self, parts: Table) -> None:
+        """Give each part at work a list of records for the short flows that it will open."""
+        if not self.are_short:
             return
-        flows, receivers, writers, _ = self.hosts
-        _release_records(net, self.hosts, closing)
-        seq = flows["next_seq"][closing]
-        flows[closing], self.route[closing] = _BLANK, NONE
-        flows["first_seq"][closing] = flows["next_seq"][closing] = seq
-        receivers["first_seq"][closing] = receivers["expected"][closing] = seq
-        writers[closing] = self._new_writers(len(closing))
+        count, opened = int(parts["parts"][0]), len(self.open_flows())
+        if opened >= MAX_OPEN_FLOWS:
+            raise MemoryError(
+                f"The run has {MAX_OPEN_FLOWS:,} flows open, the most that the packet engine "
+                "holds. Lower the rate or the duration, or use larger flows."
+            )
+        self._take_records(count * LEAST_IDLE + opened // 8)
+        idle = np.flatnonzero(self.hosts.routes == NONE)[: MAX_OPEN_FLOWS - opened + count]
+        parts["idle"] = NONE
+        for part, own in enumerate(np.array_split(idle, count)):
+            parts["idle"][part], self.hosts.flows["next"][own] = own[0], np.append(own[1:], NONE)
 
-    def _add(self, count: int) -> None:
-        if count <= 0:
-            return
-        old = len(self.route)
-        tables = [aligned(table.dtype, old + count, start=table) for table in self.hosts[:3]]
-        self.hosts = Hosts(tables[0], tables[1], tables[2], self.hosts.segments)
-        self.hosts.flows[old:], self.hosts.writers[old:] = _BLANK, self._new_writers(count)
-        self.route = np.concatenate([self.route, np.full(count, NONE)])
+    def first_tally(self, now_s: float) -> int:
+        return (bisect_right(self._phases_s, now_s) - 1) * self._groups
 
-    def _new_writers(self, count: int) -> Table:
-        return aligned(MESH_SOURCE, count, start=new_sources(self._rng, count))
+    def completions(self) -> list[list[Completions]]:
+        """Return those of the flows that started in each phase, by the group of their size."""
+        tallies = [
+            Completions(int(parts["started"].sum()), *take_delays(parts["times"].sum(axis=0)))
+            for parts in self.hosts.tallies.T
+        ]
+        return [tallies[at : at + self._groups] for at in range(0, len(tallies), self._groups)]
+
+    def _draw_lots(self, flows: Indices, counts: Indices) -> None:
+        """Spread the lots of each group of long flows evenly, so that a few can follow shares."""
+        table, rng = self.hosts.flows, self._rng
+        table["seed"][flows] = new_seeds(rng, len(flows))
+        table["paused_gaps"][flows] = rng.random(len(flows))
+        group = np.arange(len(counts)).repeat(counts)
+        ranks = np.arange(len(flows)) - offsets(counts)[group]
+        for lot in ("priority_lot", "way_lot"):
+            shuffled = flows[np.lexsort([rng.random(len(flows)), group])]
+            table[lot][shuffled] = (ranks + rng.random(len(counts))[group]) / counts[group]
+
+    def _take_records(self, count: int) -> Indices:
+        """Return so many idle records, and make more if there are too few."""
+        flows, receivers, routes, *_ = self.hosts
+        if (missing := count - np.count_nonzero(routes == NONE)) > 0:
+            size = len(routes) + max(int(missing), len(routes) // 2)
+            self.hosts = self.hosts._replace(
+                flows=aligned(FLOW, size, start=flows),
+                receivers=aligned(RECEIVER, size, start=receivers),
+                routes=np.pad(routes, (0, size - len(routes)), constant_values=NONE),
+            )
+        return np.flatnonzero(self.hosts.routes == NONE)[:count]

@@ -10,8 +10,8 @@ from emulator.packet.compiled import Record, inline, kernel, routine
 from emulator.packet.intrinsics import observe, prefetch, publish, relax
 from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next
 from emulator.packet.mesh.forwarding import (
-    MAIL_AHEAD,
     Here,
+    count_bytes,
     depart,
     forward,
     report_link,
@@ -19,63 +19,83 @@ from emulator.packet.mesh.forwarding import (
     wake,
 )
 from emulator.packet.mesh.hosts import serve, start_flow
+from emulator.packet.mesh.lives import open_short_flow
+from emulator.packet.mesh.mail import read_mail
 from emulator.packet.mesh.state import (
+    DATA,
     DATAGRAM,
     DEPARTURE,
     EMIT,
-    NIL,
+    NONE,
+    SEND,
     Hosts,
     Net,
     Share,
     free_event,
-    take_event,
 )
 from emulator.packet.mesh.threads import await_value
+from emulator.packet.pools import NIL
 from emulator.packet.sources import emit, set_rate
-from emulator.packet.tcp.state import NONE
+from emulator.packet.tcp.state import BUSY_LINES
 
 DONE, SHORT, STALLED, HALTED = range(4)
 EVENTS_PER_STEP = 3  # the most that one event adds
 
 
 @inline
-def _emit(here: Here, event: Record) -> None:
-    """Turn a source's event into its packet."""
-    route, source = event.place, here.net.sources[event.place]
-    event.bytes = emit(source, here.net.sizes)
-    event.kind, event.place, event.side = DATAGRAM, source.place, source.side
-    event.first_sent_s = event.time_s
-    here.net.sent_bytes[route] += event.bytes
+def _emit(here: Here, hosts: Hosts | None, event: Record) -> None:
+    """Turn a source's event into its packet, or into the first event of a new flow."""
+    net, route = here.net, event.place
+    source = net.sources[route]
+    packet = emit(source, net.sizes, source.below[0] > 0)
     wake(here, EMIT, np.int64(route), source.next_s)
+    if hosts is not None and source.opens_flows:
+        event.kind = SEND
+        event.flow = open_short_flow(here.part, hosts, route, source, net.sizes, event.time_s)
+        return
+    event.kind, event.place, event.first_sent_s = DATAGRAM, source.place, event.time_s
+    event.bytes, event.lane = packet.bytes, packet.lane
+    count_bytes(net.sent[route], event)
+
+
+@inline
+def _prepare_for(net: Net, hosts: Hosts | None, event: Record) -> None:
+    """Start to load what a coming event needs. In place of a branch, record 0 is asked for."""
+    prefetch(net.hops[event.place], 0)
+    prefetch(net.sources[event.place * (event.kind == EMIT)], 0)
+    if hosts is not None:
+        ends = event.link == NONE
+        receives, sends = ends & (event.kind == DATA), ends & (event.kind != DATA)
+        prefetch(hosts.receivers[event.flow * receives], 0)
+        prefetch(hosts.segments[event.segment * sends], 0)
+        for line in range(BUSY_LINES):
+            prefetch(hosts.flows[event.flow * sends], line)
 
 
 @inline
 def _run_round(here: Here, hosts: Hosts | None) -> bool:
     """Return False on running short of records. Without `hosts`, numba leaves TCP out."""
     net, part = here.net, here.part
-    while part.vacancies >= EVENTS_PER_STEP and not part.mail_full:
-        if hosts is not None and part.free == NONE:
-            break
+    while part.vacancies >= EVENTS_PER_STEP and not part.wanting:
         index = take_next(part, net.events)
         if index == NIL:
             return True
         part.steps += 1
-        coming = scout(part, net.events)
-        prefetch(net.hops[coming.place])
-        prefetch(net.sources[coming.place * (coming.kind == EMIT)])
+        _prepare_for(net, hosts, scout(part, net.events))
         event = net.events[index]
-        if event.kind < DATAGRAM or (hosts is not None and net.hops[event.place].link < 0):
-            sends = event.kind == EMIT
-            if sends:
-                _emit(here, event)
-            elif event.kind == DEPARTURE:
+        if event.link == NONE:
+            if event.kind == EMIT:
+                _emit(here, hosts, event)
+            sends = event.kind == DATAGRAM
+            if event.kind == DEPARTURE:
                 depart(here, event.place)
-            elif hosts is not None:
+            elif hosts is not None and not sends:
                 sends = serve(here, hosts, event)
             if not sends:
                 free_event(part, net.events, index)
                 continue
-            net.links[net.hops[event.place].link].started += 1
+            event.link = net.hops[event.place].link
+            net.links[np.uint32(event.link)].started += 1
         forward(here, index)
     return False
 
@@ -83,28 +103,14 @@ def _run_round(here: Here, hosts: Hosts | None) -> bool:
 @routine
 def _start(here: Here, hosts: Hosts | None, share: Share, now_s: float) -> None:
     for index in share.links:
-        start_link(here, index, now_s)
+        start_link(here, np.uint32(index), now_s)  # type: ignore[arg-type]
     for index in share.sources:
         source = here.net.sources[index]
         set_rate(source, now_s, source.rate_bps)
         wake(here, EMIT, np.int64(index), source.next_s)
     if hosts is not None:
         for index in share.flows:
-            start_flow(here, hosts, index, now_s)
-
-
-@routine
-def _read_mail(net: Net, part: Record, parity: int, sender: int, addressee: int) -> bool:
-    letters, box = net.letters[parity, sender, addressee], net.mail[parity, sender, addressee]
-    if part.vacancies < letters.value:
-        return False
-    for place in range(letters.value):
-        index = take_event(part, net.events)
-        prefetch(box[place + MAIL_AHEAD])
-        net.events[index] = box[place]
-        schedule(part, net.events, index)
-    letters.value = 0
-    return True
+            start_flow(here, hosts.flows[index], index)
 
 
 @inline
@@ -119,7 +125,7 @@ def _meet(net: Net, part: Record) -> int:
                 return STALLED
             if observe(net.rounds[-1]):
                 return HALTED
-        if not _read_mail(net, part, part.round & 1, other, part.index):
+        if not read_mail(net, part, net.boxes[part.round & 1, other, part.index]):
             return SHORT
     return DONE
 
@@ -141,7 +147,7 @@ def _run_part(net: Net, hosts: Hosts | None, share: Share, now_s: float) -> int:
         part.round += 1
         part.end_s = min(part.end_s + part.lookahead_s, part.until_s)
     for index in share.links:
-        report_link(here, index)
+        report_link(here, np.uint32(index))  # type: ignore[arg-type]
     return DONE
 
 
@@ -182,7 +188,5 @@ def refile(net: Net, now_s: float) -> None:
         owner = net.links[net.hops[event.place - 1].link].next_part if first.parts > 1 else 0
         following = event.next
         schedule(net.parts[owner], net.events, index)
-    for sender in range(len(net.parts)):
-        for addressee in range(len(net.parts)):
-            for parity in range(2):
-                _read_mail(net, first, parity, sender, addressee)
+    for box in net.boxes.flat:
+        read_mail(net, first, box)

@@ -1,4 +1,4 @@
-"""What a link does with a packet. Its port holds the packet's event in place of a segment."""
+"""What a link does with a packet."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,21 @@ import numpy as np
 from emulator.engine import Counter
 from emulator.packet.compiled import Record, inline, routine
 from emulator.packet.delays import Histogram, count_delay
-from emulator.packet.fifo import admit, forget_outage
-from emulator.packet.intrinsics import prefetch_to_write
+from emulator.packet.fifo import admit, forget_outage, takes_shortcut
 from emulator.packet.mesh.calendar import schedule
-from emulator.packet.mesh.state import DATAGRAM, DEPARTURE, UNHINDERED, Net, free_event, take_event
+from emulator.packet.mesh.mail import post
+from emulator.packet.mesh.state import (
+    DATAGRAM,
+    DEPARTURE,
+    NONE,
+    UNHINDERED,
+    Net,
+    free_event,
+    take_event,
+)
+from emulator.packet.pools import NIL
 from emulator.packet.port import (
     ATTACK,
-    FIFO,
-    LEGITIMATE,
     Packet,
     Port,
     count_hop,
@@ -22,10 +29,10 @@ from emulator.packet.port import (
     finish,
     hold,
     offer,
+    priority_of,
     report,
+    side_of,
 )
-
-MAIL_AHEAD = 8
 
 
 class Here(NamedTuple):
@@ -43,19 +50,28 @@ def wake(here: Here, kind: np.uint8, subject: np.int64, time_s: float) -> None:
         index = take_event(here.part, here.net.events)
         event = here.net.events[index]
         event.time_s, event.kind, event.place, event.flow = time_s, kind, subject, subject
+        event.link = NONE
         schedule(here.part, here.net.events, index)
+
+
+@inline
+def count_bytes(counts: Record, packet: Record) -> None:
+    counts.bytes += packet.bytes
+    if priority_of(packet.lane) > 0:
+        counts.demoted_bytes += packet.bytes
 
 
 @inline
 def count_arrival(here: Here, event: Record) -> None:
     """Count a packet that has crossed the last link of its route."""
-    bots = event.side == ATTACK and event.kind != DATAGRAM
+    is_attack = side_of(event.lane) == ATTACK
+    bots = is_attack and event.kind != DATAGRAM
     arrivals = here.net.arrivals[np.uint32(~here.net.hops[event.place].link + bots)]
     delay_s = event.time_s - event.first_sent_s
-    arrivals.bytes += event.bytes
+    count_bytes(arrivals, event)
     arrivals.packets += 1
     arrivals.delay_sum_s += delay_s
-    if event.side == LEGITIMATE:
+    if not is_attack:
         count_delay(here.delays, delay_s, 1)
 
 
@@ -66,18 +82,14 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
     event = net.events[index]
     event.time_s = done_s + link.delay_s
     event.place += 1
-    if event.kind == DATAGRAM and net.hops[event.place].link < 0:
+    event.link = max(net.hops[event.place].link, NONE)
+    if event.kind == DATAGRAM and event.link == NONE:
         count_arrival(here, event)
     elif link.next_part == part.index:
         schedule(part, net.events, index)
         return
     else:
-        letters = net.letters[part.round & 1, part.index, link.next_part]
-        box = net.mail[part.round & 1, part.index, link.next_part]
-        box[letters.value] = event
-        prefetch_to_write(box[letters.value + MAIL_AHEAD])  # the other core read it last
-        letters.value += 1
-        part.mail_full |= letters.value == net.mail.shape[3]
+        post(net, part, link.next_part, event)
     free_event(part, net.events, index)
 
 
@@ -86,12 +98,12 @@ def _finish(here: Here, port: Port) -> None:
     done_s = port.link.done_s
     packet = finish(port)
     count_hop(port, packet, done_s - packet.sent_s, 1.0)
-    _pass_on(here, port.link, packet.segment, done_s)
+    _pass_on(here, port.link, np.uint32(packet.event), done_s)  # type: ignore[arg-type]
 
 
 @inline
 def depart(here: Here, link: int) -> None:
-    port = Port(here.net.links[link], here.net.lanes[link], here.net.slots, here.delays)
+    port = Port(here.net.links[link], here.net.lanes[:, link], here.net.slots, here.delays)
     _finish(here, port)
     wake(here, DEPARTURE, np.int64(link), port.link.done_s)
 
@@ -100,13 +112,13 @@ def depart(here: Here, link: int) -> None:
 def forward(here: Here, index: int) -> None:
     """Offer a packet to its next link. A `fifo` queue needs no event for the departure."""
     net, event = here.net, here.net.events[index]
-    link_index = np.uint32(net.hops[event.place].link)
-    port = Port(here.net.links[link_index], here.net.lanes[link_index], here.net.slots, here.delays)
-    link, packet = port.link, Packet(event.time_s, int(event.bytes), int(event.side), int(index), 0)
-    if link.discipline == FIFO and link.up:
+    link_index = np.uint32(event.link)
+    port = Port(net.links[link_index], net.lanes[:, link_index], net.slots, here.delays)
+    link, packet = port.link, Packet(event.time_s, int(event.bytes), int(event.lane), int(index))
+    if takes_shortcut(link):
         start_s = max(link.last_s, event.time_s)
         admitted, done_s, link.spare_departure = admit(
-            port, net.departures, link.spare_departure, packet, start_s
+            port, net.departures, int(link.spare_departure), packet, start_s
         )
         if not admitted:
             free_event(here.part, net.events, index)
@@ -121,7 +133,7 @@ def forward(here: Here, index: int) -> None:
     else:
         idle = not link.busy
         lost = offer(port, packet)
-        if lost > 0:
+        if lost != NIL:
             free_event(here.part, net.events, lost)
         if idle:
             wake(here, DEPARTURE, np.int64(link_index), link.done_s)
@@ -132,12 +144,12 @@ def forward(here: Here, index: int) -> None:
 @routine
 def start_link(here: Here, index: int, now_s: float) -> None:
     """Begin a call: fail or restore the link, and see to the packets that it holds."""
-    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
+    port = Port(here.net.links[index], here.net.lanes[:, index], here.net.slots, here.delays)
     link = port.link
     link.up = link.wanted_up
     while link.busy and not link.up:
-        free_event(here.part, here.net.events, discard(port, now_s).segment)
-    if link.discipline == FIFO:
+        free_event(here.part, here.net.events, discard(port, now_s))
+    if takes_shortcut(link):
         forget_outage(link, here.net.departures, now_s)
         while link.done_s <= here.part.until_s:
             _finish(here, port)
@@ -146,11 +158,12 @@ def start_link(here: Here, index: int, now_s: float) -> None:
 
 @routine
 def report_link(here: Here, index: int) -> None:
-    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
+    port = Port(here.net.links[index], here.net.lanes[:, index], here.net.slots, here.delays)
     counts = here.net.counts[:, index]
-    link, packets = port.link, port.lanes[0].sent_packets + port.lanes[1].sent_packets
+    link, before = port.link, counts[Counter.PACKETS.value]
+    report(port, counts)
+    packets = int(counts[Counter.PACKETS.value] - before)
     counts[Counter.FORWARDED_PACKETS.value] += packets - link.started
     here.net.handled[0, index] += packets
     here.net.handled[1, index] += link.started
     link.started = 0
-    report(port, counts)

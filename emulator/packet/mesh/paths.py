@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from emulator.packet.mesh.state import HOP
-from emulator.routes import NO_LINK, Indices, Route, Routes, flattened, offsets
+from emulator.links import Vector
+from emulator.packet.mesh.state import EVENT, HOP, NONE, WAY
+from emulator.routes import NO_LINK, Indices, Route, Routes, WaysBack, flattened, offsets
 
-RECORDS_IN_WHOLE_LINES = 8
+RECORDS_IN_A_LINE = 2
 
 
 def joined(groups: Indices, first: Indices, second: Indices) -> Indices:
     """Return each item's group once the groups in `first` are one with those in `second`."""
+    from scipy.sparse import coo_array  # one core starts sooner without
+    from scipy.sparse.csgraph import connected_components
+
     apart, count = first != second, groups.max() + 1
     edges = np.ones(apart.sum(), np.bool_), (first[apart], second[apart])
     _, merged = connected_components(coo_array(edges, shape=(count, count)), directed=False)
@@ -21,7 +23,7 @@ def joined(groups: Indices, first: Indices, second: Indices) -> Indices:
 
 
 class Paths:
-    """Every route's links, its end, the links back, and their end.
+    """The links of each route and of each way back, followed by its end.
 
     The pairs' routes come first, then a route for each link's cross traffic, then the floods'
     other routes as they appear. A link with no reverse gets a way back beyond the real links.
@@ -30,19 +32,33 @@ class Paths:
     def __init__(self, routes: Routes) -> None:
         count = len(routes.reverse)
         self.one_way = np.flatnonzero(routes.reverse == NO_LINK)
-        self._back = routes.reverse.copy()
-        self._back[self.one_way] = count + np.arange(len(self.one_way))
+        self._reverse = routes.reverse.copy()
+        self._reverse[self.one_way] = count + np.arange(len(self.one_way))
+        self._far = count + len(self.one_way)  # a link's far end has its number plus this
+        if self._far > np.iinfo(EVENT["link"]).max:
+            raise ValueError(f"{count:,} links are too many for packets; use the fluid engine")
         self._routes = routes
         self._known: dict[Route, int] = {}
-        self.hops = np.zeros(0, HOP)
+        self._first_ways: dict[WaysBack | None, Indices] = {}
+        self._nodes = np.arange(2 * self._far).reshape(2, -1)
+        self._meetings: list[tuple[Indices, Indices]] = []
+        self.hops, self.ways = np.zeros(0, HOP), np.zeros(0, WAY)
         self.starts = self.lengths = self.first_links = self.flood_ends = np.zeros(0, np.int64)
+        self.flood_ways = np.zeros(0, np.int64)
         # Routes that end on one link count side by side, in cache lines that one core writes.
         last_links = routes.links[routes.first_hop[1:] - 1]
-        sizes = np.bincount(last_links)
-        gaps = offsets(-sizes % RECORDS_IN_WHOLE_LINES)
+        gaps = offsets(-np.bincount(last_links) % RECORDS_IN_A_LINE)
         self.arrivals = last_links.argsort(kind="stable").argsort() + gaps[last_links]
         self.first_flood_arrival = len(routes) + int(gaps[-1])
-        self._append(routes.first_hop, routes.links, ~self.arrivals)
+        self._add_routes(routes.first_hop, routes.links, ~self.arrivals)
+        leaders = routes.first_route[:-1]
+        self._senders, self._receivers = self.first_links[leaders], self._far + last_links[leaders]
+        self._meetings += [
+            (self._far + np.arange(count), self._reverse),
+            (np.arange(count), self._far + self._reverse),
+            (self.first_links, self._senders[routes.pair]),
+            (self._far + last_links, self._receivers[routes.pair]),
+        ]
         self.cross_traffic = self.find([(link,) for link in range(count)])
 
     def find(self, routes: Sequence[Route]) -> Indices:
@@ -52,45 +68,66 @@ class Paths:
             self._known.update({route: len(self.starts) + at for at, route in enumerate(new)})
             # A flood's UDP and its TCP are counted apart, since different cores may count them.
             first = self.first_flood_arrival + len(self.flood_ends)
-            self._append(*flattened(new), ~(first + 2 * np.arange(len(new))))
+            self._add_routes(*flattened(new), ~(first + 2 * np.arange(len(new))))
             self.flood_ends = np.append(self.flood_ends, np.repeat([route[-1] for route in new], 2))
+            retraced = self._retrace(np.arange(len(self.starts))[-len(new) :])
+            self.flood_ways = np.append(self.flood_ways, retraced)
         return np.array([self._known[route] for route in routes], np.int64)
 
+    def first_ways(self, back: WaysBack | None) -> Indices:
+        """Return the first way back of each pair's routes. A pair with none retraces its routes."""
+        if back not in self._first_ways:
+            pair = self._routes.pair
+            first = np.full(len(pair), NONE) if back is None else self._add_ways_of(back)[pair]
+            first[first == NONE] = self._retrace(np.flatnonzero(first == NONE))
+            self._first_ways[back] = first
+        return self._first_ways[back]
+
     def nodes(self) -> Indices:
-        """Return the node at each link's near and far end, as the routes join them."""
-        links, routes = self.hops["link"], self._routes
-        count = len(self._back) + len(self.one_way)
-        real, onward = np.arange(len(self._back)), (links[:-1] >= 0) & (links[1:] >= 0)
-        first = routes.links[routes.first_hop[:-1]]
-        last = count + routes.links[routes.first_hop[1:] - 1]
-        leader = routes.first_route[routes.pair]
-        meetings = [
-            (count + links[:-1][onward], links[1:][onward]),
-            (count + real, self._back),
-            (real, count + self._back),
-            (first, first[leader]),
-            (last, last[leader]),
+        """Return the node at each link's near and far end. It is a new array if any have merged."""
+        while self._meetings:
+            here, there = (self._nodes.ravel()[ends] for ends in self._meetings.pop())
+            if (here != there).any():
+                self._nodes = joined(self._nodes, here, there)
+        return self._nodes
+
+    def _add_ways_of(self, back: WaysBack) -> Indices:
+        running = np.concatenate([[0], back.share.cumsum()])
+        lots = running[1:] - running[back.first_way[back.pair]]
+        lots[np.diff(back.pair, append=NONE) != 0] = np.inf  # a pair's last way takes the rest
+        first = len(self.ways) + back.first_way[:-1]
+        self._add_ways(back.first_hop, back.links, lots)
+        self._meetings += [
+            (back.links[back.first_hop[:-1]], self._receivers[back.pair]),
+            (self._far + back.links[back.first_hop[1:] - 1], self._senders[back.pair]),
         ]
-        ends = np.arange(2 * count)
-        for here, there in meetings:
-            ends = joined(ends, ends[here], ends[there])
-        return ends.reshape(2, count)
+        return np.where(np.diff(back.first_way) > 0, first, NONE)
 
-    def keeps_to(self, nodes: Indices, first_route: int) -> bool:
-        """Say whether the routes from that one on go only between links that meet in `nodes`."""
-        links = self.hops["link"][self.starts[first_route] :]
-        onward = (links[:-1] >= 0) & (links[1:] >= 0)
-        return bool((nodes[1, links[:-1][onward]] == nodes[0, links[1:][onward]]).all())
+    def _retrace(self, routes: Indices) -> Indices:
+        """Add a way back along each of these routes, and return the ways' indices."""
+        lengths, first = self.lengths[routes], len(self.ways)
+        first_hop = offsets(lengths)
+        places = (self.starts[routes] + first_hop[1:] - 1).repeat(lengths) - np.arange(
+            first_hop[-1]
+        )
+        self._add_ways(first_hop, self._reverse[self.hops["link"][places]], np.inf)
+        return np.arange(first, len(self.ways))
 
-    def _append(self, first_hop: Indices, links: Indices, ends: Indices) -> None:
-        lengths = np.diff(first_hop)
-        starts = 2 * (first_hop[:-1] + np.arange(len(lengths)))
-        steps = np.arange(len(links)) - first_hop[:-1].repeat(lengths)
-        hops = np.full(2 * (len(links) + len(lengths)), -1, np.int32)
-        hops[starts.repeat(lengths) + steps] = links
-        hops[starts + lengths] = ends
-        hops[(starts + 2 * lengths).repeat(lengths) - steps] = self._back[links]
-        self.starts = np.concatenate([self.starts, len(self.hops) + starts])
-        self.lengths = np.concatenate([self.lengths, lengths])
+    def _add_ways(self, first_hop: Indices, links: Indices, lots: Vector | float) -> None:
+        ways = np.zeros(len(first_hop) - 1, WAY)
+        ways["place"], ways["lots"] = self._add_hops(first_hop, links, NONE), lots
+        self.ways = np.concatenate([self.ways, ways], dtype=WAY)
+
+    def _add_routes(self, first_hop: Indices, links: Indices, ends: Indices) -> None:
+        self.starts = np.concatenate([self.starts, self._add_hops(first_hop, links, ends)])
+        self.lengths = np.concatenate([self.lengths, np.diff(first_hop)])
         self.first_links = np.concatenate([self.first_links, links[first_hop[:-1]]])
+
+    def _add_hops(self, first_hop: Indices, links: Indices, ends: Indices | int) -> Indices:
+        """Return where each of these paths starts in `hops`."""
+        starts = len(self.hops) + first_hop[:-1] + np.arange(len(first_hop) - 1)
+        hops = np.insert(links.astype(np.int32), first_hop[1:], ends)
+        onward = (hops[:-1] >= 0) & (hops[1:] >= 0)
+        self._meetings.append((self._far + hops[:-1][onward], hops[1:][onward]))
         self.hops = np.concatenate([self.hops.view(np.int32), hops]).view(HOP)
+        return starts

@@ -9,55 +9,52 @@ from collections.abc import Callable
 import numpy as np
 
 from emulator.links import Mask
-from emulator.packet.compiled import Table, aligned, kernel
-from emulator.packet.mesh.state import NIL, Hosts, Net
-from emulator.packet.pools import larger
-from emulator.packet.tcp.state import NONE
+from emulator.packet.compiled import Table, aligned, kernel, whole
+from emulator.packet.mesh.state import Hosts, Net
+from emulator.packet.pools import NIL, larger
 from emulator.routes import Indices
 
 LEAST_SPARE = 1024  # for each part
 
 
 @kernel
-def _mark_list(following: Indices, first: int, end: int, marks: Mask) -> None:
-    while first != end:
+def _mark_list(following: Indices, first: int, marks: Mask) -> None:
+    while first != NIL:
         marks[first] = True
         first = following[first]
 
 
 def _deal(
-    pool: Table,
-    firsts: Table,
-    end: int,
-    owners: Callable[[Indices], Indices],
-    parts: int,
-    need: int,
-    what: str,
-) -> tuple[Table, Indices, list[int]]:
-    """Give each of the first `parts` free lists at least `need` records, and empty the others.
+    pool: Table, firsts: Table, owners: Callable[[Indices], Indices], needs: Indices, what: str
+) -> tuple[Table, Indices, Indices]:
+    """Give the first free lists at least their `needs`, and empty the others.
 
-    The lists start at `firsts` and stop at `end`. Return a new pool, the place in it of each old
-    record, and the length of each list.
+    The lists start at `firsts`. Return a new pool, the place in it of each old record, and the
+    length of each list that is in use.
     """
     free, following = np.zeros(len(pool), np.bool_), pool["next"].astype(np.int64)
     for first in firsts.tolist():
-        _mark_list(following, first, end, free)
-    used, size = np.flatnonzero(~free), len(pool)
-    while size - len(used) < parts * (need + LEAST_SPARE) + len(used) // 8:
+        _mark_list(following, first, free)
+    used, size, parts = np.flatnonzero(~free), len(pool), len(needs)
+    lengths = needs + LEAST_SPARE
+    while size - len(used) < lengths.sum() + len(used) // 8:
         size = larger(size, LEAST_SPARE, what)
-    owner = np.where(used == end, 0, owners(used)) if parts > 1 else 0
-    dealt, places = aligned(pool.dtype, size), np.full(len(pool) + 1, end)
-    whole = np.dtype((np.void, pool.itemsize))  # numpy would copy records field by field
-    onward, lengths, start = np.arange(1, size + 1), [0] * len(firsts), 0
-    firsts[:] = end
-    for part in range(parts):
-        own = used if parts == 1 else used[owner == part]
+    owned = [used]
+    if parts > 1:
+        owner = np.where(used == NIL, 0, owners(used))
+        owned = [used[owner == part] for part in range(parts)]
+    spare = size - len(used) - lengths.sum()
+    lengths += [spare * len(own) // len(used) for own in owned]  # the busy grow fastest
+    lengths[0] += size - len(used) - lengths.sum()
+    dealt, places = aligned(pool.dtype, size), np.full(len(pool), NIL)
+    onward, start = np.arange(1, size + 1), 0
+    firsts[:] = NIL
+    for part, own in enumerate(owned):
         firsts[part] = stop = start + len(own)
         places[own] = np.arange(start, stop)
-        pool.view(whole).take(own, out=dealt.view(whole)[start:stop], mode="clip")
-        lengths[part] = (size - len(used) + part) // parts
+        whole(pool).take(own, out=whole(dealt)[start:stop], mode="clip")
         start = stop + lengths[part]
-        onward[start - 1] = end
+        onward[start - 1] = NIL
     onward[places[used]] = places[following[used]]
     dealt["next"] = onward
     return dealt, places, lengths
@@ -76,31 +73,29 @@ def _part_at(net: Net, places: Table) -> Indices:
     return np.where(onward >= 0, near, net.links["next_part"].take(before, mode="clip"))
 
 
-def restock(net: Net, hosts: Hosts | None, need: int) -> tuple[Net, Hosts | None]:
-    """Give each part at least `need` vacant events, and some free segments."""
-    parts, count = net.parts, int(net.parts["parts"][0])
-    events, places, parts["vacancies"] = _deal(
+def restock(net: Net, hosts: Hosts | None, needs: Indices) -> tuple[Net, Hosts | None]:
+    """Give each part at work the vacant events that it needs, and some free segments."""
+    parts = net.parts
+    parts["vacancies"] = 0
+    events, places, parts["vacancies"][: len(needs)] = _deal(
         net.events,
         parts["vacant"],
-        NIL,
         lambda used: _part_at(net, net.events["place"][used]),
-        count,
-        need,
+        needs,
         "packets on their way",
     )
     _follow(places, parts, "slots", "buckets", "scout")
-    held = np.flatnonzero(net.slots["segment"])  # most of a long buffer takes no memory yet
-    net.slots["segment"][held] = places[net.slots["segment"][held]]
+    held = np.flatnonzero(net.slots["bytes"])  # most of a long buffer takes no memory yet
+    net.slots["event"][held] = places[net.slots["event"][held]]
     if hosts is None:
         return net._replace(events=events), None
     _follow(places, hosts.receivers, "first_run", "last_run")
+    senders = np.append(hosts.flows["place"], 0)  # even with no flows, NIL has an owner
     segments, places, _ = _deal(
         hosts.segments,
         parts["free"],
-        NONE,
-        lambda used: _part_at(net, hosts.flows["place"])[hosts.segments["flow"][used]],
-        count,
-        0,
+        lambda used: _part_at(net, senders[hosts.segments["flow"][used]]),
+        np.zeros_like(needs),
         "TCP segments outstanding",
     )
     _follow(places, hosts.flows, "oldest", "newest", "unjudged", "resend")

@@ -1,8 +1,9 @@
 """The queue disciplines, each a module that says how it differs from `fifo`.
 
 A new one is a module here and a line in `emulator.links.QUEUES`. The module may define `STATE`,
-the fields that it adds to a link's record, which start at zero, and any of the four functions
-below. They are compiled into the port, so a queue pays only for those that it has.
+the fields that it adds to a link's record, and any of the four functions below. A discipline rules
+within one priority, so each field has a value for each priority, which starts at zero. The
+functions are compiled into the port, so a queue pays only for those that it has.
 """
 
 import pkgutil
@@ -10,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from emulator.packet.compiled import Record, inline
+from emulator.traffic import PRIORITIES
 from floodway_cache import Function
 
 _MODULES = {
@@ -22,9 +24,9 @@ _NAMES = ["fifo", *(name for name in _MODULES if name not in _RANKING), *_RANKIN
 DISCIPLINES = {name: number for number, name in enumerate(_NAMES)}
 FIFO = DISCIPLINES["fifo"]
 FIRST_RANKING = len(_NAMES) - len(_RANKING)
-"""This discipline and those after it rank the two classes, and keep a ring for each."""
+"""This discipline and those after it rank the two classes, and keep a list for each."""
 STATE = {
-    field: kind
+    field: (kind, PRIORITIES)
     for module in _MODULES.values()
     for field, kind in getattr(module, "STATE", {}).items()
 }
@@ -50,26 +52,27 @@ def _by_discipline(default: Function) -> Function:
 
 
 @_by_discipline
-def drops_early(link: Record, now_s: float, size: int, is_attack: bool) -> bool:
-    """Whether to drop an arrival, even if there is room for it."""
+def drops_early(link: Record, priority: int, ahead: int, now_s: float, size: int) -> bool:
+    """Whether to drop an arrival although there is room. `ahead` wait at its priority or above."""
     return False
 
 
 @_by_discipline
-def note_sent(link: Record, size: int, is_attack: bool) -> None:
+def note_sent(link: Record, priority: int, size: int, is_attack: bool) -> None:
     """Take note that a packet's first bit leaves."""
 
 
 @_by_discipline
-def favours_attack(link: Record) -> bool:
+def favours_attack(link: Record, priority: int) -> bool:
     """Whether the attack's packets go next. A queue that defines this ranks the classes."""
     return False
 
 
 @_by_discipline
-def displaces(link: Record, own: int, other: int, favoured: bool) -> bool:
-    """Whether an arrival at a full, ranking queue pushes out the other class's newest packet.
+def sheds_attack(link: Record, priority: int, own: int, attack: int) -> bool:
+    """Whether a full, ranking queue drops the attack's newest packet rather than a legitimate one.
 
-    `own` and `other` count the packets that wait, and `favoured` is about the arrival's class.
+    `own` and `attack` count the packets that wait at this priority, with the one that arrives.
+    The answer must be no if `attack` is 0.
     """
-    return favoured
+    return False

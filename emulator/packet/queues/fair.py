@@ -6,19 +6,17 @@ STATE = {"lead_bytes": "i8"}  # how far the legitimate class is ahead of the att
 
 
 @inline
-def note_sent(link: Record, size: int, is_attack: bool) -> None:
+def note_sent(link: Record, priority: int, size: int, is_attack: bool) -> None:
     """A class earns no credit while it has nothing to send."""
-    if is_attack:
-        link.lead_bytes = max(link.lead_bytes, 0) - size
-    else:
-        link.lead_bytes = min(link.lead_bytes, 0) + size
+    lead = link.lead_bytes[priority]
+    link.lead_bytes[priority] = max(lead, 0) - size if is_attack else min(lead, 0) + size
 
 
 @inline
-def favours_attack(link: Record) -> bool:
-    return link.lead_bytes > 0
+def favours_attack(link: Record, priority: int) -> bool:
+    return link.lead_bytes[priority] > 0
 
 
 @inline
-def displaces(link: Record, own: int, other: int, favoured: bool) -> bool:
-    return other + favoured > own + 1
+def sheds_attack(link: Record, priority: int, own: int, attack: int) -> bool:
+    return attack > own or (attack == own and not favours_attack(link, priority))

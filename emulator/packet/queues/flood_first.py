@@ -4,5 +4,5 @@ from emulator.packet.compiled import Record, inline
 
 
 @inline
-def favours_attack(link: Record) -> bool:
+def favours_attack(link: Record, priority: int) -> bool:
     return True

@@ -20,19 +20,19 @@ def _probability(fill: float) -> float:
 
 
 @inline
-def drops_early(link: Record, now_s: float, size: int, is_attack: bool) -> bool:
+def drops_early(link: Record, priority: int, ahead: int, now_s: float, size: int) -> bool:
     """Update the average queue for an arrival, and decide its fate."""
+    average, spared = link.average_queue[priority], link.spared[priority]
     if not link.busy:
         missed_packets = (now_s - link.idle_since_s) / (size * link.byte_s)
-        link.average_queue *= (1 - WEIGHT) ** missed_packets
-    link.average_queue += WEIGHT * (link.waiting - link.average_queue)
-    if link.waiting < 2 or link.average_queue <= MIN_THRESHOLD * link.buffer:
-        link.spared = 0
+        average *= (1 - WEIGHT) ** missed_packets
+    average += WEIGHT * (ahead - average)
+    link.average_queue[priority], link.spared[priority] = average, 0
+    if ahead < 2 or average <= MIN_THRESHOLD * link.buffer:
         return False
-    probability = _probability(link.average_queue / link.buffer)
+    probability = _probability(average / link.buffer)
     # p / (1 - spared p) spaces the drops evenly.
-    if uniform(link) * (1 - link.spared * probability) < probability:
-        link.spared = 0
+    if uniform(link) * (1 - spared * probability) < probability:
         return True
-    link.spared += 1
+    link.spared[priority] = spared + 1
     return False

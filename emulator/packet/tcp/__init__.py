@@ -1,1 +1,1 @@
-"""TCP flows, legitimate and bots: their senders, their kernel, and which link each one uses."""
+"""TCP's sender, and which route each flow uses. The packets travel in `mesh`."""

@@ -25,25 +25,26 @@ def _grow_cubic(flow: Record, now_s: float) -> None:
 
 
 @inline
-def grow(flow: Record, cubic: bool, now_s: float) -> None:
+def grow(flow: Record, now_s: float) -> None:
     """Open the window for one acknowledged segment, if it is the window that holds the flow."""
     if not flow.window_limited:
-        flow.epoch_s = math.inf
+        if flow.cubic:
+            flow.epoch_s = math.inf
     elif flow.cwnd < flow.ssthresh:
         flow.cwnd += 1
-    elif cubic:
+    elif flow.cubic:
         _grow_cubic(flow, now_s)
     else:
         flow.cwnd += 1 / flow.cwnd
 
 
 @inline
-def shrink(flow: Record, cubic: bool) -> None:
+def shrink(flow: Record) -> None:
     """NewReno keeps half of what is still in the network; CUBIC keeps most of its window."""
     still_falling = flow.cwnd < flow.w_max  # CUBIC's fast convergence
     flow.w_max = flow.cwnd * ((1 + CUBIC_BETA) / 2 if still_falling else 1.0)
     flow.epoch_s = math.inf
-    flow.cwnd = flow.ssthresh = max(flow.cwnd * CUBIC_BETA if cubic else flow.pipe / 2, 2.0)
+    flow.cwnd = flow.ssthresh = max(flow.cwnd * CUBIC_BETA if flow.cubic else flow.pipe / 2, 2.0)
 
 
 @inline

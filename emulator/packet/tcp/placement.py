@@ -5,12 +5,13 @@ import numpy as np
 from emulator.links import Vector
 from emulator.packet.compiled import kernel
 from emulator.routes import Indices, Routes
-from emulator.traffic import Traffic
+from emulator.traffic import PlacementRule, Traffic
 
 # A route keeps a flow unless another has the better claim by this share of a flow, so that a split
 # that trembles around a tie moves nothing.
 STICKINESS = 0.05
 BUCKETS = 256  # in each pair's resilient group
+_ROUNDING = 1e-9
 _NOTHING = np.empty(0, np.int64)
 
 
@@ -49,8 +50,45 @@ def vacancies(present: Indices, wanted: Indices) -> Indices:
     return np.arange(len(wanted)).repeat(np.maximum(wanted - present, 0))
 
 
+def _running(routes: Routes, widths: Vector) -> Vector:
+    """Return the share of its pair's widths that each route and those before it have."""
+    running = widths.cumsum()
+    ends = running[routes.first_route[1:] - 1]
+    starts = np.concatenate([[0], ends[:-1]])
+    totals = np.where(ends > starts, ends - starts, 1)
+    return (running - starts[routes.pair]) / totals[routes.pair]
+
+
+def _route_at(routes: Routes, bounds: Vector, pairs: Indices, places: Vector) -> Indices:
+    """Find the route of each pair whose stretch, which ends at its bound, holds the place."""
+    # Complex numbers sort by the pair, then by the place.
+    return (routes.pair + 1j * bounds).searchsorted(pairs + 1j * places, "right")
+
+
+def redrawn(
+    routes: Routes, rule: PlacementRule, old: Indices, lots: Vector, before: Vector, split: Vector
+) -> tuple[Indices, Vector]:
+    """Return the route and the lot of each short flow under a new split.
+
+    A flow's lot is its place in its route's share. Under `hash-threshold` the shares lie end to
+    end, and the flow keeps its place among them. Otherwise a flow moves only if its place is cut
+    off, to a place in what other routes gain.
+    """
+    kept = np.zeros(len(split)) if rule == "hash-threshold" else np.minimum(before, split)
+    lost, gained = before - kept, split - kept
+    moved = np.minimum(*(np.bincount(routes.pair, each) for each in (lost, gained)))[routes.pair]
+    new, places = old.copy(), lots * before[old]
+    movers = np.flatnonzero((places >= kept[old]) & (moved[old] > _ROUNDING))
+    left, bounds = old[movers], _running(routes, gained)
+    among = _running(routes, lost)[left] - (before[left] - places[movers]) / moved[left]
+    among = among.clip(0, 1 - _ROUNDING)
+    new[movers] = joined = _route_at(routes, bounds, routes.pair[left], among)
+    places[movers] = split[joined] - (bounds[joined] - among) * moved[joined]
+    return new, (places / np.maximum(split[new], _ROUNDING)).clip(0, 1 - _ROUNDING)
+
+
 class Placement:
-    """Keeps the `route` of each legitimate flow in step with the split. Flows are listed by pair.
+    """Keeps the `route` of each long flow in step with the split. Flows are listed by pair.
 
     What is shared out among the routes is the flows themselves under `even`, and a table of
     buckets to which they hash under `resilient`. Under `hash-threshold` each route has a stretch
@@ -80,10 +118,9 @@ class Placement:
     def _place(self, split: Vector) -> Indices:
         if self._rule == "even" and self._routes.pairs == 1:
             return self._share_out(apportion(split, len(self.pair), self._held))
-        pair, bounds = self._routes.pair, self._bounds(split)
+        pair, bounds = self._routes.pair, _running(self._routes, split)
         if self._rule == "hash-threshold":
-            # Complex numbers sort by the pair, then by the hash.
-            return (pair + 1j * bounds).searchsorted(self.pair + 1j * self._hashes, "right")
+            return _route_at(self._routes, bounds, self.pair, self._hashes)
         if self._rule == "resilient":
             buckets = self._share_out(self._quotas(BUCKETS * (pair + bounds) + 0.5))
             return buckets[BUCKETS * self.pair + (BUCKETS * self._hashes).astype(np.int64)]
@@ -92,13 +129,6 @@ class Placement:
         earlier = (self._flows.cumsum() - self._flows)[pair]
         within = np.floor(self._flows[pair] * bounds + self._phases)
         return self._share_out(self._quotas(earlier + within))
-
-    def _bounds(self, split: Vector) -> Vector:
-        """Return the share of its pair that each route and those before it have."""
-        routes, running = self._routes, split.cumsum()
-        ends = running[routes.first_route[1:] - 1]
-        starts = np.concatenate([[0], ends[:-1]])
-        return (running - starts[routes.pair]) / (ends - starts)[routes.pair]
 
     @staticmethod
     def _quotas(running: Vector) -> Indices:

@@ -1,31 +1,29 @@
 """What a sender knows of its outstanding segments, from selective acknowledgements (RFC 6675).
 
-Each is acknowledged, in the pipe, or lost and waiting to be sent again.
+Each is acknowledged, in the pipe, or lost and waiting to be sent again. A segment that was sent a
+round trip ago has left the processor's cache, so the flow's own numbers are asked first.
 """
 
 from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.tcp.state import NONE, Pool, release
+from emulator.packet.pools import NIL
+from emulator.packet.tcp.state import Pool, release
 
 
 @inline
-def first_unacknowledged(segments: Table, flow: Record) -> int:
-    return flow.next_seq if flow.oldest == NONE else segments[flow.oldest].seq
-
-
-@inline
-def append_segment(tcp: Pool, flow: Record, flow_index: int, now_s: float) -> int:
+def append_segment(pool: Pool, flow: Record, flow_index: int, now_s: float) -> int:
     """Take a segment from the pool for new data."""
-    index = tcp.shared.free
-    segment = tcp.segments[index]
-    tcp.shared.free = segment.next
+    index = pool.owner.free
+    segment = pool.segments[index]
+    pool.owner.free = segment.next
+    pool.owner.wanting |= segment.next == NIL
     segment.seq, segment.flow, segment.first_sent_s = flow.next_seq, flow_index, now_s
-    segment.next, segment.previous = NONE, flow.newest
-    segment.delivered = segment.acked = False
-    if flow.oldest == NONE:
+    segment.next, segment.previous = NIL, flow.newest
+    segment.acked = False
+    if flow.oldest == NIL:
         flow.oldest = index
     else:
-        tcp.segments[flow.newest].next = index
-    if flow.unjudged == NONE:
+        pool.segments[flow.newest].next = index
+    if flow.unjudged == NIL:
         flow.unjudged = index
     flow.newest = index
     flow.next_seq += 1
@@ -53,25 +51,25 @@ def mark_acknowledged(flow: Record, segment: Record) -> None:
 
 
 @inline
-def release_acknowledged(tcp: Pool, flow: Record) -> bool:
+def release_acknowledged(pool: Pool, flow: Record) -> bool:
     """Advance the cumulative acknowledgement, and say whether it moved."""
-    before = flow.oldest
-    while flow.oldest != NONE and tcp.segments[flow.oldest].acked:
+    before = flow.unacknowledged
+    while flow.unacknowledged <= flow.highest and pool.segments[flow.oldest].acked:
         index = flow.oldest
-        flow.oldest = tcp.segments[index].next
+        flow.oldest = pool.segments[index].next
+        flow.unacknowledged += 1
         if flow.unjudged == index:
             flow.unjudged = flow.oldest
         if flow.resend == index:
             flow.resend = flow.oldest
-        release(tcp.shared, tcp.segments, index)
-    return flow.oldest != before
+        release(pool, index)
+    return flow.unacknowledged > before
 
 
 @inline
-def mark_lost_below(segments: Table, flow: Record, seq: int) -> bool:
-    """Give up on the unjudged segments before `seq`, and say whether there were any."""
-    before = flow.lost
-    while flow.unjudged != NONE and segments[flow.unjudged].seq < seq:
+def mark_lost_below(segments: Table, flow: Record, seq: int) -> None:
+    """Give up on the unjudged segments before `seq`."""
+    while flow.unjudged != NIL and segments[flow.unjudged].seq < seq:
         segment = segments[flow.unjudged]
         if segment.in_pipe:
             if flow.lost == 0:
@@ -80,7 +78,6 @@ def mark_lost_below(segments: Table, flow: Record, seq: int) -> bool:
             flow.pipe -= 1
             flow.lost += 1
         flow.unjudged = segment.next
-    return flow.lost > before
 
 
 @inline

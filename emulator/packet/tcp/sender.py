@@ -1,44 +1,38 @@
 """A TCP sender: what it does on an acknowledgement and on a timeout, and what it then sends."""
 
 import math
-from typing import Any
 
-import numpy as np
-
-from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.pools import MAX_RECORDS
+from emulator.packet.compiled import Record, inline
+from emulator.packet.pools import NIL
 from emulator.packet.tcp.congestion import INITIAL_WINDOW, collapse, grow, shrink
 from emulator.packet.tcp.scoreboard import (
     append_segment,
-    first_unacknowledged,
     mark_all_lost,
     mark_lost_below,
     release_acknowledged,
     take_lost,
 )
-from emulator.packet.tcp.state import NONE, Pool
+from emulator.packet.tcp.state import ENDLESS, Pool
 
 INITIAL_RTO_S = 1.0
 MIN_RTO_S = 0.2
 MAX_RTO_S = 60.0
+LAST_SYN_RTO_S = 64.0  # so a flow gives up after seven SYNs and 127 s
 CLOCK_TICK_S = 0.001
-START_SPREAD_S = 0.1
-MAX_BACKLOG_S = 0.25  # of an application's data may wait for its window; the rest is never sent
-MIN_BACKLOG = 4
 
 
-def blank_sender(dtype: np.dtype[np.void]) -> Table:
-    """Return one record with the SENDER's fields of a new connection."""
-    flow = np.zeros(1, dtype)
-    flow[["oldest", "newest", "unjudged", "resend", "highest", "second", "third"]] = NONE
-    flow[["ssthresh", "timeout_s", "alarm_s", "epoch_s"]] = math.inf
-    flow["cwnd"], flow["rto_s"] = INITIAL_WINDOW, INITIAL_RTO_S
-    return flow
-
-
-def max_backlog(rate_bps: Any, size: int) -> Any:
-    """Return how many segments an application that writes at `rate_bps` lets wait."""
-    return np.minimum(np.maximum(rate_bps * MAX_BACKLOG_S / (8 * size), MIN_BACKLOG), MAX_RECORDS)
+@inline
+def reset(flow: Record) -> None:
+    """Make the record that of a new connection, whose numbers carry on from the last one's."""
+    flow.unacknowledged = flow.recover = flow.next_seq
+    flow.highest = flow.second = flow.third = flow.next_seq - 1
+    flow.oldest = flow.newest = flow.unjudged = flow.resend = NIL
+    flow.pipe = flow.lost = flow.backlog = 0
+    flow.ssthresh = flow.timeout_s = flow.alarm_s = flow.epoch_s = math.inf
+    flow.srtt_s = flow.w_max = 0.0
+    flow.cwnd, flow.rto_s, flow.end_seq = INITIAL_WINDOW, INITIAL_RTO_S, ENDLESS
+    flow.bulk = flow.connecting = flow.window_limited = False
+    flow.recovering = flow.backed_off = flow.fast_retransmit = False
 
 
 @inline
@@ -54,49 +48,55 @@ def _measure_round_trip(flow: Record, rtt_s: float) -> None:
 
 
 @inline
-def on_ack(tcp: Pool, flow: Record, cubic: bool, echo_s: float, now_s: float) -> None:
+def on_syn_ack(flow: Record, rtt_s: float) -> None:
+    _measure_round_trip(flow, rtt_s)
+    flow.connecting, flow.timeout_s = False, math.inf
+
+
+@inline
+def on_ack(pool: Pool, flow: Record, echo_s: float, now_s: float) -> None:
     """Act on an acknowledgement whose news the scoreboard has been given."""
     _measure_round_trip(flow, now_s - echo_s)
-    advanced = release_acknowledged(tcp, flow)
+    advanced = release_acknowledged(pool, flow)
     if advanced:
-        flow.timeout_s = math.inf if flow.oldest == NONE else now_s + flow.rto_s
+        flow.timeout_s = math.inf if flow.oldest == NIL else now_s + flow.rto_s
         if not flow.recovering:
-            grow(flow, cubic, now_s)
-    unacknowledged = first_unacknowledged(tcp.segments, flow)
-    flow.recovering &= unacknowledged < flow.recover
-    mark_lost_below(tcp.segments, flow, flow.third)
-    if flow.lost > 0 and unacknowledged >= flow.recover:
-        shrink(flow, cubic)
+            grow(flow, now_s)
+    flow.recovering &= flow.unacknowledged < flow.recover
+    if flow.third > flow.unacknowledged:
+        mark_lost_below(pool.segments, flow, flow.third)
+    if flow.lost > 0 and flow.unacknowledged >= flow.recover:
+        shrink(flow)
         flow.recover, flow.recovering, flow.fast_retransmit = flow.next_seq, True, True
         flow.timeout_s = now_s + flow.rto_s
 
 
 @inline
-def on_timeout(tcp: Pool, flow: Record, cubic: bool) -> None:
+def on_timeout(pool: Pool, flow: Record) -> None:
     if not (flow.backed_off or flow.recovering):
-        shrink(flow, cubic)
+        shrink(flow)
     collapse(flow)
-    mark_all_lost(tcp.segments, flow)
+    mark_all_lost(pool.segments, flow)
     flow.recover, flow.recovering, flow.backed_off = flow.next_seq, False, True
     flow.rto_s = max(min(2 * flow.rto_s, MAX_RTO_S), flow.rto_s)
     flow.timeout_s = math.inf
 
 
 @inline
-def may_send(flow: Record, bulk: bool) -> bool:
+def may_send(flow: Record) -> bool:
     room = flow.pipe + 1 <= flow.cwnd or flow.fast_retransmit
-    return room and (bulk or flow.lost > 0 or flow.backlog > 0)
+    return room and (flow.bulk or flow.lost > 0 or flow.backlog > 0)
 
 
 @inline
-def next_segment(tcp: Pool, flow: Record, flow_index: int, now_s: float) -> int:
+def next_segment(pool: Pool, flow: Record, flow_index: int, now_s: float) -> int:
     """Put a segment in the pipe, a lost one first. The pool must have one for new data."""
     if flow.lost > 0:
-        index = take_lost(tcp.segments, flow)
+        index = take_lost(pool.segments, flow)
     else:
-        index = append_segment(tcp, flow, flow_index, now_s)
+        index = append_segment(pool, flow, flow_index, now_s)
         flow.backlog = max(flow.backlog - 1, 0)
-    tcp.segments[index].in_pipe = True
+    pool.segments[index].in_pipe = True
     flow.pipe += 1
     flow.fast_retransmit = False
     return index
@@ -105,5 +105,5 @@ def next_segment(tcp: Pool, flow: Record, flow_index: int, now_s: float) -> int:
 @inline
 def stop_sending(flow: Record, now_s: float) -> None:
     flow.window_limited, flow.fast_retransmit = flow.pipe + 1 > flow.cwnd, False
-    if flow.timeout_s == math.inf and flow.oldest != NONE:
+    if flow.timeout_s == math.inf and flow.oldest != NIL:
         flow.timeout_s = now_s + flow.rto_s

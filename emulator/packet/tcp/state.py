@@ -1,107 +1,90 @@
-"""The records that hold TCP's state. Windows and sequence numbers count segments."""
+"""The records that hold a TCP sender's state. Windows and sequence numbers count segments."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from emulator.packet.compiled import Record, Table, inline, record
+from emulator.packet.compiled import Record, Table, inline, padded, record
 
-NONE = -1  # no segment, flow or link
-ACK_BYTES = 54
-
-SENDER = record(
-    side="u1",
-    window_limited="?",
-    recovering="?",  # in fast recovery, until `recover` is acknowledged
-    backed_off="?",
-    fast_retransmit="?",  # the next lost segment goes out whatever the window
-    backlog="i4",  # segments written by the application and not yet sent
+FLOW = padded(
+    timeout_s="f8",
+    alarm_s="f8",  # when it is next woken, which is never later than `timeout_s`
+    next_s="f8",  # when its application next writes a segment, and at what gaps
+    gap_s="f8",
     cwnd="f8",
     ssthresh="f8",
-    # The scoreboard: a list of the segments from the oldest unacknowledged one to the newest.
-    oldest="i4",
-    newest="i4",
-    unjudged="i4",  # the first segment that loss detection has yet to look at
-    resend="i4",  # no lost segment comes before this one
-    pipe="i4",
-    lost="i4",
+    srtt_s="f8",
+    rttvar_s="f8",
+    rto_s="f8",
+    first_seq="i8",  # numbers carry on when a record is used again, so older packets are known
+    unacknowledged="i8",
     next_seq="i8",
+    end_seq="i8",  # the one after a short flow's last, or ENDLESS
     recover="i8",
     highest="i8",  # the three highest sequence numbers acknowledged
     second="i8",
     third="i8",
-    srtt_s="f8",
-    rttvar_s="f8",
-    rto_s="f8",
-    timeout_s="f8",
-    alarm_s="f8",  # when it is next woken, which is never later than `timeout_s`
-    # CUBIC
+    # The scoreboard: a list of the segments from the oldest unacknowledged one to the newest.
+    oldest="u4",
+    newest="u4",
+    unjudged="u4",  # the first segment that loss detection has yet to look at
+    resend="u4",  # no lost segment comes before this one
+    pipe="i4",
+    lost="i4",
+    backlog="i4",  # segments written by the application and not yet sent
+    max_backlog="i4",
+    # What its packets are, and where their route and their way back start.
+    bytes="i4",
+    route="u4",
+    place="u4",
+    back="u4",
+    lane="u1",
+    bulk="?",
+    cubic="?",
+    connecting="?",
+    window_limited="?",
+    recovering="?",  # in fast recovery, until `recover` is acknowledged
+    backed_off="?",
+    fast_retransmit="?",  # the next lost segment goes out whatever the window
+    # CUBIC. Most packets need nothing from here on.
     epoch_s="f8",  # infinite between epochs
     plateau_s="f8",
     w_max="f8",
     w_reno="f8",
+    # The rest of its application, which is paced as a source is.
+    paused_gaps="f8",
+    mean_bytes="f8",
+    seed="u8",
+    # Its place, from 0 to 1, among the flows that are shared out by route, priority and way back.
+    route_lot="f8",
+    priority_lot="f8",
+    way_lot="f8",
+    # A short flow.
+    opened_s="f8",
+    last_bytes="i4",
+    tally="u4",
+    open="?",
+    next="i4",  # among the idle records
 )
-FLOW = record(  # a sender on one of several parallel links
-    SENDER,
-    link="i4",
-    leaf="i4",  # in its link's tree of timers
-    moved_seq="i8",  # the first segment sent on its present link
-    overtaken_s="f8",  # when the first of those reached the receiver
-    straddling="?",  # moved, and not yet acknowledged up to `moved_seq`
-)
+BUSY_LINES = 3  # of the cache, in a FLOW
+ENDLESS = -1
 SEGMENT = record(
     seq="i8",
     first_sent_s="f8",
-    echo_s="f8",  # when the copy that arrived was sent
-    arrival_s="f8",
-    flow="i4",
-    next="i4",  # in its flow's scoreboard, or in the pool
-    previous="i4",
-    next_ack="i4",
-    serial="u4",  # changes with each use, which tells a late copy from the present segment
+    flow="u4",
+    next="u4",  # in its flow's scoreboard, or in the pool
+    previous="u4",
     in_pipe="?",
-    delivered="?",
     acked="?",
 )
-PROFILE = record(  # what the flows of one class have in common
-    bytes="i8",
-    rate_bps="f8",  # of each application; 0 for bulk
-    max_backlog="i8",
-    bulk="?",
-    cubic="?",
-)
-GROUP = record(first="i8", count="i8", turn="i8")  # one class's flows on one link, in `members`
-PATH = record(  # one link, as TCP sees it
-    now_s="f8",
-    ack_s="f8",  # when the next acknowledgement reaches its sender
-    first_ack="i8",
-    last_ack="i8",
-    tree="i8",  # where its timers start
-    reordered="i8",
-)
-SHARED = record(free="i8", straddling="i8", end_s="f8", slice_s="f8")
 
 
-class Pool(Protocol):
+class Pool(NamedTuple):
     """The segments, and a record whose `free` is the first that is not in use."""
 
-    @property
-    def shared(self) -> Record: ...
-
-    @property
-    def segments(self) -> Table: ...
-
-
-class Tcp(NamedTuple):
-    shared: Record
-    profiles: Table
-    flows: Table
+    owner: Record
     segments: Table
-    paths: Table
-    timers: Table
 
 
 @inline
-def release(shared: Record, segments: Table, index: int) -> None:
+def release(pool: Pool, index: int) -> None:
     """Return a segment to the pool."""
-    segment = segments[index]
-    segment.serial += 1
-    segment.next, shared.free = shared.free, index
+    pool.segments[index].next, pool.owner.free = pool.owner.free, index

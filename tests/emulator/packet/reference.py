@@ -12,6 +12,7 @@ class Packet:
     arrival_s: float
     size: int
     attack: bool
+    priority: int
     route: tuple = (0,)
     onward: "Packet | None" = None
     fate: str = "held"
@@ -22,7 +23,7 @@ class Port:
     def __init__(self, env, link, pass_on):
         self.env, self.link, self.pass_on = env, link, pass_on
         self.waiting, self.sending, self.up = [], None, True
-        self.lead = 0  # bytes by which the legitimate class is ahead
+        self.lead = [0] * 4  # bytes by which the legitimate class is ahead, at each priority
 
     def arrive(self, packet):
         if not self.up:
@@ -41,27 +42,28 @@ class Port:
         while not up and self.sending:
             self._finish("dropped")
 
-    def _of_class(self, attack):
-        return [packet for packet in self.waiting if packet.attack == attack]
-
-    def _attack_goes_first(self):
-        return self.link.queue == "flood-first" or self.lead > 0
+    def _contenders(self, choose):
+        """Return those waiting at the highest or the lowest priority: the favoured, and others."""
+        priority = choose(packet.priority for packet in self.waiting)
+        peers = [packet for packet in self.waiting if packet.priority == priority]
+        if self.link.queue == "fifo":
+            return peers, []
+        attack_first = self.link.queue == "flood-first" or self.lead[priority] > 0
+        favoured = [packet for packet in peers if packet.attack == attack_first]
+        return favoured, [packet for packet in peers if packet.attack != attack_first]
 
     def _victim(self):
-        if self.link.queue == "fifo":
-            return self.waiting[-1]
-        first = self._attack_goes_first()
-        favoured, other = self._of_class(first), self._of_class(not first)
+        favoured, other = self._contenders(max)
         if self.link.queue == "fair":
             return max(other, favoured, key=len)[-1]
         return (other or favoured)[-1]
 
     def _start(self, packet):
-        self.sending = packet
+        self.sending, lead = packet, self.lead[packet.priority]
         if packet.attack:
-            self.lead = max(self.lead, 0) - packet.size
+            self.lead[packet.priority] = max(lead, 0) - packet.size
         else:
-            self.lead = min(self.lead, 0) + packet.size
+            self.lead[packet.priority] = min(lead, 0) + packet.size
         self.env.process(self._send(packet))
 
     def _send(self, packet):
@@ -74,8 +76,8 @@ class Port:
         self._settle(self.sending, fate)
         self.sending = None
         if self.waiting:
-            first = [] if self.link.queue == "fifo" else self._of_class(self._attack_goes_first())
-            packet = (first or self.waiting)[0]
+            favoured, other = self._contenders(min)
+            packet = (favoured or other)[0]
             self.waiting.remove(packet)
             self._start(packet)
 
@@ -100,7 +102,9 @@ def simulate(links, packets, switches):
         here, *rest = packet.route
         if rest:
             delay_s = links[here].delay_s
-            packet.onward = Packet(env.now + delay_s, packet.size, packet.attack, rest)
+            packet.onward = Packet(
+                env.now + delay_s, packet.size, packet.attack, packet.priority, rest
+            )
             env.process(after(delay_s, ports[rest[0]].arrive, packet.onward))
 
     ports = [Port(env, link, pass_on) for link in links]

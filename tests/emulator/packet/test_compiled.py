@@ -28,7 +28,7 @@ def toy(tmp_path):
     package = tmp_path / "toy"
     package.mkdir()
     shutil.copy(compiled.__file__, package)
-    for name in ("engine.py", "traffic.py"):
+    for name in compiled._OUTSIDE:
         (tmp_path / name).touch()
     (package / "part.py").write_text(PART.format(1))
     (package / "whole.py").write_text(WHOLE)

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from emulator.engine import Counter, Load
 from emulator.packet import PacketEngine, engine, parallel
-from emulator.packet.tcp.state import NONE
 from emulator.traffic import Flood, Traffic
-from tests.emulator.packet.bench import CAPACITY, MBPS, QUEUES, Bench, link
+from tests.emulator.packet.bench import CAPACITY, MBPS, QUEUES, SHARES, Bench, free_records, link
 
 KINDS = ["poisson", "cbr", "onoff", "tcp"]
 
@@ -35,6 +34,7 @@ LOADS = {
     "flood": three(st.sampled_from([0, 8 * MBPS, 60 * MBPS])),
     "up": three(st.sampled_from([True, True, False])),
     "arrivals": st.sampled_from(["poisson", "cbr"]),
+    "priorities": st.sampled_from([None, *SHARES]),
     "packet_bytes": st.sampled_from([1500, 300]),
 }
 BOTS = {
@@ -74,14 +74,11 @@ def test_tcp_delivers_every_segment_exactly_once_and_leaks_none(links, flows, co
     bench = Bench(*links, kind="tcp", flows=flows, congestion=congestion)
     total = sum(bench.run(duration_s, **load) for duration_s, load in steps)
     total += bench.run(3000, demand=0, flood=0, bots=None, up=True)
-    state = bench.engine._carrier._flows
-    assert total[Counter.DELIVERED_PACKETS].sum() == state._flows["next_seq"][:flows].sum()
+    crew = bench.engine._carrier._crew
+    hosts = crew.connections.hosts
+    assert total[Counter.DELIVERED_PACKETS].sum() == hosts.flows["next_seq"][:flows].sum()
     assert np.all(unaccounted_bytes(total) >= 0)  # duplicates
-    following, free, index = state._segments["next"].tolist(), 0, state._shared["free"][0]
-    while index != NONE and free <= len(following):
-        free, index = free + 1, following[index]
-    assert free == len(following)
-    assert state._shared["straddling"] == 0
+    assert free_records(hosts.segments, crew.net.parts["free"]) == len(hosts.segments) - 1
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,24 +10,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.engine import Counter, RouteCounter
+from emulator.flows import HEADER_BYTES, FlowSizes
 from emulator.packet import pools
-from emulator.packet.mesh import balance, carrier, connections, crew, stock, threads
+from emulator.packet.mesh import balance, carrier, connections, crew, mail, stock, threads
 from emulator.packet.mesh.division import Workload, divide, rebalance
-from emulator.packet.tcp import flows
-from emulator.packet.tcp.state import ACK_BYTES, NONE
+from emulator.packet.mesh.state import NONE
 from emulator.routes import NO_LINK, Routes
-from tests.emulator.packet.bench import CAPACITY, MBPS, PACKET_S, QUEUES, Bench, RandomNetwork, link
+from tests.emulator.packet.bench import (
+    CAPACITY,
+    MBPS,
+    PACKET_S,
+    QUEUES,
+    Bench,
+    RandomNetwork,
+    chain,
+    free_records,
+    link,
+    ways_back,
+)
 
-KINDS = ["poisson", "cbr", "onoff", "tcp"]
+KINDS = ["short", "tcp", "poisson", "cbr", "onoff"]
+SIZES = FlowSizes.listed([100, 4000, 200_000], [20, 10, 1])
 SEEDS = st.integers(0, 9999)
 BULK = math.inf
-
-
-def chain(*delays_s, pairs=None, **traffic):
-    """Return links in a row, then their reverses. By default one pair crosses them all."""
-    count = len(delays_s)
-    routes = Routes.of(pairs or [[range(count)]], np.roll(range(2 * count), count))
-    return Bench(*[link(delay_s=delay_s) for delay_s in delays_s] * 2, routes=routes, **traffic)
 
 
 def storm(bench, tcp, steps=5):
@@ -37,10 +43,13 @@ def storm(bench, tcp, steps=5):
         load |= {"routes": load["routes"][:kept], "flood": load["flood"][:kept]}
         load |= {"bots": rng.choice([0, 0, 3], kept), "bot_rate_bps": rng.choice([BULK, MBPS])}
         load["demand"][0] = BULK if tcp and rng.random() < 0.5 else load["demand"][0]
+        load["back"] = rng.choice([None, bench.random_ways_back()])
         yield rng.choice([0, 0.003, 0.4]), load
 
 
 def stormy_network(kind, seed):
+    if kind == "short":
+        return RandomNetwork(seed, capacity_bps=20 * MBPS, kind="tcp", flow_sizes=SIZES)
     return RandomNetwork(seed, capacity_bps=20 * MBPS, kind=kind, pair_flows=(3, 1, 0, 9, 2))
 
 
@@ -58,13 +67,17 @@ def test_no_packet_is_lost_unseen_or_delivered_twice_and_no_record_leaks(kind, s
     assert bench.engine.collect_delays()[1].sum() == arrived
     state = bench.engine._carrier._crew
     assert state.net.parts["vacancies"].sum() == len(state.net.events) - 1
+    hosts = state.connections.hosts if state.connections else None
+    if hosts:
+        assert free_records(hosts.segments, state.net.parts["free"]) == len(hosts.segments) - 1
     if kind == "tcp":
-        hosts = state.connections.hosts
         assert arrived == hosts.flows["next_seq"][:15].sum()
-        free = np.zeros(len(hosts.segments), bool)
-        for first in state.net.parts["free"]:
-            stock._mark_list(hosts.segments["next"].astype(np.int64), first, NONE, free)
-        assert free.all()
+    elif kind == "short":
+        assert free_records(hosts.flows, state.net.parts["idle"], NONE) > 0
+        assert not len(state.connections.open_flows())
+        (groups,) = bench.engine.completions()
+        assert [group.counts.sum() for group in groups] == [group.started for group in groups]
+        assert arrived == np.dot([group.started for group in groups], [1, 3, 139])
     else:
         offered, arrived_bytes = by_route[: RouteCounter.DELIVERED_PACKETS].sum(axis=1)
         assert offered == arrived_bytes + dropped[0].sum()
@@ -90,10 +103,12 @@ def test_any_division_among_cores_gives_exactly_the_result_of_one(kind, seed, pa
             patch.setattr(crew, "LINGER_S", patience)
             patch.setattr(crew, "PATIENCE_S", patience)
             patch.setattr(stock, "LEAST_SPARE", 1024 if cores == 1 else 8)
+            patch.setattr(mail, "LEAST_ROOM", 2)
+            patch.setattr(connections, "LEAST_IDLE", 256 if cores == 1 else 8)
             bench = stormy_network(kind, seed)
             steps = storm(bench, kind == "tcp", steps=8)
             counts = [(bench.run(s, **load), bench.engine.collect_routes()) for s, load in steps]
-            return counts, bench.engine.collect_delays()
+            return counts, bench.engine.collect_delays(), bench.engine.completions()
 
     np.testing.assert_equal(results(parts), results(1))
 
@@ -168,32 +183,17 @@ def test_the_seed_alone_decides_the_result_however_time_is_cut(kind):
         np.testing.assert_allclose(totals(seed, 1), totals(seed, 37), rtol=1e-11)
 
 
-@pytest.mark.parametrize("congestion", ["newreno", "cubic"])
-@pytest.mark.parametrize("queue", ["fifo", "fair"])
-def test_a_flow_on_one_hop_sends_exactly_as_on_a_parallel_link(monkeypatch, queue, congestion):
-    monkeypatch.setattr(flows, "START_SPREAD_S", 0)
-    monkeypatch.setattr(connections, "START_SPREAD_S", 0)
-    links = [link(queue=queue, buffer_packets=20, capacity_bps=17.3 * MBPS)] * 2
-
-    def sent(routes, split):
-        bench = Bench(*links, routes=routes, kind="tcp", flows=1, congestion=congestion)
-        ups = [step % 100 not in (50, 80, 81, 82, 83, 84, 85) for step in range(300)]
-        return [bench.run(0.05, demand=BULK, split=split, up=up)[:3:2, 0] for up in ups]
-
-    assert np.array_equal(sent(Routes.of([[[0]]], [NO_LINK] * 2), 1), sent(None, (1, 0)))
-
-
 @pytest.mark.parametrize("delays_s", [(0.004, 0.007, 0.011), (0, 0, 0)])
 def test_a_flow_has_its_routes_round_trip_and_is_answered_over_the_reverse_links(delays_s):
     bench = chain(*delays_s, kind="tcp", flows=1)
     counts = bench.run(5, demand=MBPS)
     one_way_s = sum(delays_s) + 3 * PACKET_S
     assert bench.engine.collect_delays()[0] == pytest.approx([one_way_s], rel=0.004)
-    round_trip_s = one_way_s + sum(delays_s) + 3 * 8 * ACK_BYTES / CAPACITY
+    round_trip_s = one_way_s + sum(delays_s) + 3 * 8 * HEADER_BYTES / CAPACITY
     hosts = bench.engine._carrier._crew.connections.hosts
     assert hosts.flows["srtt_s"] == pytest.approx([round_trip_s])
     sizes = counts[Counter.SENT_BYTES] / counts[Counter.PACKETS]
-    assert sizes.tolist() == [1500] * 3 + [ACK_BYTES] * 3
+    assert sizes.tolist() == [1500] * 3 + [HEADER_BYTES] * 3
 
 
 @pytest.mark.parametrize("queue", QUEUES)
@@ -222,6 +222,36 @@ def test_flows_stop_while_their_way_back_is_down_and_then_recover():
     assert bench.route_rates(1)[RouteCounter.DELIVERED_BYTES] == pytest.approx(10 * MBPS, rel=0.01)
 
 
+def test_acknowledgements_share_their_pairs_ways_back_and_move_to_new_ones():
+    routes = Routes.of([[[0]]], [1, 0, NO_LINK, NO_LINK, NO_LINK])
+    routes = replace(routes, back=ways_back([[[2, 3], [4]]]))
+    bench = Bench(*[link()] * 5, routes=routes, kind="tcp", flows=10)
+
+    def acknowledgements(**load):
+        bench.run(1, demand=12 * MBPS, **load)
+        return bench.run(1)[Counter.PACKETS, 1:]
+
+    assert acknowledgements() == pytest.approx([0, 500, 500, 500], abs=5)
+    assert acknowledgements(back=ways_back([[[4]]])) == pytest.approx([0, 0, 0, 1000], abs=10)
+    assert acknowledgements(back=ways_back([[]])) == pytest.approx([1000, 0, 0, 0], abs=10)
+
+
+def test_mail_takes_room_for_what_is_queued_and_not_for_every_two_cores(monkeypatch):
+    def cut_everywhere(workload, cores):
+        return workload.division(cores, *workload.ends % cores)
+
+    monkeypatch.setattr(carrier, "usable_cores", lambda: 8)
+    monkeypatch.setattr(carrier, "FIRST_PLAN_PACKETS", 1)
+    monkeypatch.setattr(carrier, "divide", cut_everywhere)
+    monkeypatch.setattr(crew, "LINGER_S", 0)
+    monkeypatch.setattr(threads.Account, "resting", lambda *_: False)
+    links = link(buffer_packets=50_000, delay_s=1), link()
+    bench = Bench(*links, routes=Routes.of([[[0, 1]]], [NO_LINK] * 2))
+    queued = [bench.run(0.4, demand=20 * CAPACITY)[Counter.QUEUE_PACKETS, 0] for _ in range(2)]
+    assert queued == pytest.approx([50_000] * 2, abs=1)
+    assert 50_000 < len(bench.engine._carrier._crew.net.mail) < 3 * 50_000
+
+
 def test_flows_stay_on_their_routes_until_the_split_moves_them_and_then_overtake():
     links = link(delay_s=0.02), link(), link(delay_s=0.001)
     bench = Bench(*links, routes=Routes.of([[[0, 1], [2]]], [NO_LINK] * 3), kind="tcp", flows=10)
@@ -240,7 +270,7 @@ def test_slow_bots_cross_every_hop_and_keep_their_connections_where_their_route_
     rates, arrived = bench.rates(2)[[Counter.ATTACK_DELIVERED_BYTES, Counter.ATTACK_ARRIVED_BYTES]]
     assert arrived == pytest.approx([0, 20 * MBPS, 30 * MBPS, 0, 0, 0], rel=0.01)
     data = np.array([20, 50, 30]) * MBPS
-    assert rates == pytest.approx([*data, *data * ACK_BYTES / 1500], rel=0.01)
+    assert rates == pytest.approx([*data, *data * HEADER_BYTES / 1500], rel=0.01)
     bench.run(1, routes=((2,), (0, 1)), bots=(5, 20))
     senders = bench.engine._carrier._crew.connections.hosts.flows
     assert ((senders["next_seq"] - senders["first_seq"]) > 400).sum() == 20

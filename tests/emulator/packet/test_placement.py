@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulator.packet.tcp.placement import Placement, apportion
+from emulator.packet.tcp.placement import Placement, apportion, redrawn
 from emulator.routes import NO_LINK, Routes
 from emulator.traffic import PlacementRule, Traffic
 
@@ -79,3 +79,20 @@ def test_pairs_of_one_flow_follow_the_split_between_them(rule):
     flows = placement(rule, many_pairs(4000, 2), 1)
     flows.follow(np.tile([0.7, 0.3], 4000))
     assert (flows.route % 2).mean() == pytest.approx(0.3, abs=0.025)
+
+
+@given(st.sampled_from(get_args(PlacementRule)), st.integers(0, 999))
+def test_short_flows_follow_each_new_split_within_their_pair(rule, seed):
+    rng, routes = np.random.default_rng(seed), many_pairs(3, 4)
+    route, lots = np.repeat([0, 4, 8], 1000), np.tile(np.arange(1000) / 1000, 3)
+    before = np.tile([1.0, 0, 0, 0], 3)
+    for _ in range(4):
+        weights = rng.permuted(rng.random((3, 4)) * [0, 1, 1, 1], axis=1)
+        split, old = (weights / weights.sum(axis=1, keepdims=True)).ravel(), route
+        route, lots = redrawn(routes, rule, old, lots, before, split)
+        assert np.array_equal(routes.pair[route], routes.pair[old])
+        assert split[route].all()
+        assert np.bincount(route, minlength=12) == pytest.approx(1000 * split, abs=10)
+        if rule != "hash-threshold":
+            assert (route != old).sum() == pytest.approx(500 * np.abs(split - before).sum(), abs=20)
+        before = split

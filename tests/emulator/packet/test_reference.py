@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.engine import Counter, RouteCounter
-from emulator.packet.sources import emit, set_rate
-from tests.emulator.packet.bench import CAPACITY, Bench, RandomNetwork, link
+from emulator.packet.sources import emit, set_priorities, set_rate
+from tests.emulator.packet.bench import CAPACITY, SHARES, Bench, RandomNetwork, link, rows
 from tests.emulator.packet.reference import Packet, journey, simulate
 
 PHASE_S = 0.01
@@ -18,6 +18,8 @@ PHASES = st.lists(
             "demand": st.sampled_from([0.53 * CAPACITY, 1.31 * CAPACITY, 0]),
             "flood": st.sampled_from([1.07 * CAPACITY, 0.29 * CAPACITY, 0]),
             "up": st.sampled_from([True, True, True, False]),
+            "priorities": st.sampled_from([None, None, *SHARES]),
+            "flood_priorities": st.sampled_from([None, None, *SHARES]),
         }
     ),
     min_size=2,
@@ -29,28 +31,29 @@ SHAPES = st.sampled_from(
 
 
 @numba.njit
-def draw_arrivals(sources, sizes, side, rate_bps, start_s, end_s):
-    set_rate(sources[side], start_s, rate_bps)
+def draw_arrivals(source, sizes, rate_bps, start_s, end_s):
+    set_rate(source[0], start_s, rate_bps)
     arrivals = []
-    while sources[side].next_s < end_s:
-        time_s = sources[side].next_s
-        arrivals.append((time_s, emit(sources[side], sizes)))
+    while source[0].next_s < end_s:
+        arrivals.append(emit(source[0], sizes, True))
     return arrivals
+
+
+def draw_packets(source, sizes, rate_bps, shares, phase, route=(0,)):
+    """Return what a copy of one of the engine's sources sends in a phase."""
+    set_priorities(source, slice(None), rows(shares, 1), np.zeros(1, [("lowest", int)]))
+    arrivals = draw_arrivals(source, sizes, float(rate_bps), phase * PHASE_S, (phase + 1) * PHASE_S)
+    return [Packet(at_s, size, lane % 2 == 1, lane // 2, route) for at_s, size, lane, _ in arrivals]
 
 
 def reference_packets(bench, phases):
     """Draw what the engine's sources are about to send, and put it through the simpy model."""
-    bench.run(0)
-    network = bench.engine._carrier._network
-    sources = network.sources[0].copy()
-    packets = [
-        Packet(time_s, size, attack=bool(side))
-        for index, phase in enumerate(phases)
-        for side, rate in enumerate([phase["demand"], phase["flood"]])
-        for time_s, size in draw_arrivals(
-            sources, network.sizes, side, float(rate), index * PHASE_S, (index + 1) * PHASE_S
-        )
-    ]
+    network = bench.engine._carrier.network
+    (own, attack), packets = np.split(network.sources[0].copy(), 2), []
+    for index, phase in enumerate(phases):
+        packets += draw_packets(own, network.sizes, phase["demand"], phase.get("priorities"), index)
+        shares = phase.get("flood_priorities")
+        packets += draw_packets(attack, network.sizes, phase["flood"], shares, index)
     simulate(bench.links, packets, [(i * PHASE_S, [p["up"]]) for i, p in enumerate(phases)])
     return packets
 
@@ -63,7 +66,10 @@ def expected_counts(packets, edges_s, delay_s):
         counts[arrived, Counter.PACKETS] += 1
         counts[arrived, Counter[f"{prefix}SENT_BYTES"]] += packet.size
         counts[settled, Counter[f"{prefix}{packet.fate.upper()}_BYTES"]] += packet.size
+        demoted_bytes = packet.size if packet.priority and not packet.attack else 0
+        counts[arrived, Counter.DEMOTED_SENT_BYTES] += demoted_bytes
         if packet.fate == "delivered":
+            counts[settled, Counter.DEMOTED_DELIVERED_BYTES] += demoted_bytes
             elapsed_s = packet.fate_s - packet.arrival_s
             counts[settled, Counter[f"{prefix}DELIVERED_PACKETS"]] += 1
             counts[settled, Counter[f"{prefix}DELAY_SUM_S"]] += elapsed_s + delay_s
@@ -76,15 +82,15 @@ def expected_counts(packets, edges_s, delay_s):
 
 
 @pytest.mark.parametrize("queue", ["fifo", "flood-first", "fair"])
-@pytest.mark.parametrize("kernel", ["udp", "tcp"])
+@pytest.mark.parametrize("first_bot", [None, 1], ids=["shortcut", "then the mesh"])
 @settings(max_examples=25)
 @given(st.sampled_from([7, 0, 1, 2, 40]), SHAPES, PHASES, st.booleans(), st.integers(0, 99))
 def test_every_packet_meets_the_same_fate_at_the_same_time(
-    queue, kernel, buffer, shape, phases, event_by_event, seed
+    queue, first_bot, buffer, shape, phases, event_by_event, seed
 ):
     bench = Bench(link(queue=queue, buffer_packets=buffer), seed=seed, **shape)
-    if kernel == "tcp":
-        bench.load.update(bots=1, bot_rate_bps=0)
+    if first_bot:  # a silent one, which makes the shortcut hand over the packets that it holds
+        phases[first_bot] |= {"bots": 1, "bot_rate_bps": 0}
     packets = reference_packets(bench, phases)
     ends_s = PHASE_S * np.arange(1, len(phases) + 1)
     edges_s = ends_s
@@ -122,11 +128,12 @@ def network_packets(bench, phases):
     ways = [*np.split(routes.links, routes.first_hop[1:-1]), *bench.flood_routes]
     packets = [[] for _ in ways]
     for number, phase in enumerate(phases):
-        span_s = number * PHASE_S, (number + 1) * PHASE_S
         rates = [*phase["split"] * phase["demand"][routes.pair], *phase["flood"]]
         for own, index, way, rate in zip(packets, indices, ways, rates, strict=True):
-            arrivals = draw_arrivals(sources, sizes, index, rate, *span_s)
-            own += [Packet(*arrival, index >= len(routes), way) for arrival in arrivals]
+            shares = phase["flood_priorities"]
+            if index < len(routes) and shares is not None:
+                shares = phase["priorities"][routes.pair[index]]
+            own += draw_packets(sources[index : index + 1], sizes, rate, shares, number, way)
     switches = [(number * PHASE_S, phase["up"]) for number, phase in enumerate(phases)]
     simulate(bench.links, [packet for own in packets for packet in own], switches)
     return packets
@@ -138,7 +145,10 @@ def expected_route_counts(packets, edges_s, last_delay_s):
         last = journey(packet)[-1]
         sent, settled = np.searchsorted(edges_s, [packet.arrival_s, last.fate_s], "right")
         counts[sent, RouteCounter.SENT_BYTES] += packet.size
+        demoted_bytes = packet.size if packet.priority else 0
+        counts[sent, RouteCounter.DEMOTED_SENT_BYTES] += demoted_bytes
         if last.fate == "delivered":
+            counts[settled, RouteCounter.DEMOTED_DELIVERED_BYTES] += demoted_bytes
             counts[settled, 1:4] += packet.size, 1, last.fate_s + last_delay_s - packet.arrival_s
     return counts[:-1]
 
