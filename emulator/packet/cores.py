@@ -21,17 +21,16 @@ def advance_udp_in_threads(network: Network, now_s: float, until_s: float, threa
 
     def advance(start: int, stop: int) -> Histogram:
         run = slice(start, stop)
-        # The kernel is compiled for unbroken arrays, so it gets copies of these columns.
-        lanes, counts = network.lanes[:, run].copy(), network.counts[:, run].copy()
+        counts = network.counts[:, run].copy()  # the kernel is compiled for unbroken arrays
         part = network._replace(
             links=network.links[run],
-            lanes=lanes,
+            lanes=network.lanes[run],
             sources=network.sources[run],
             counts=counts,
             delays=new_histogram(),
         )
         advance_udp(*part, now_s, until_s)
-        network.lanes[:, run], network.counts[:, run] = lanes, counts
+        network.counts[:, run] = counts
         return part.delays
 
     rates_bps = network.sources["rate_bps"].sum(axis=1)

@@ -23,6 +23,7 @@ from emulator.packet.queues import FIRST_RANKING
 from emulator.traffic import PRIORITIES
 
 LEGITIMATE, ATTACK = 0, 1
+_LANES = 2 * PRIORITIES + 1  # with an even number, all top lanes would compete for a few cache sets
 
 SLOT = record(
     sent_s="f8",
@@ -42,6 +43,7 @@ LINK = padded(  # what `fifo`'s shortcut needs is in the first cache line
     started="i4",  # mesh: packets whose first hop it is
     part="u1",  # mesh: the parts that have its near and its far end
     next_part="u1",
+    is_alone="?",  # mesh: it is one of several parallel links
     discipline="i1",
     lowest="u1",  # the lowest priority that it has been told to expect
     wanted_up="?",
@@ -84,7 +86,7 @@ class Packet(NamedTuple):
 
 
 def new_ports(links: Sequence[Link], rng: np.random.Generator) -> tuple[Table, Table, Table]:
-    """Return the links, a column of lanes for each, and the slots that hold their packets."""
+    """Return the links, their lanes, and the slots that hold their packets."""
     table = aligned(LINK, len(links))
     table["byte_s"] = [8 / link.capacity_bps for link in links]
     table["delay_s"] = [link.delay_s for link in links]
@@ -93,7 +95,7 @@ def new_ports(links: Sequence[Link], rng: np.random.Generator) -> tuple[Table, T
     table["up"], table["done_s"], table["seed"] = True, np.inf, new_seeds(rng, len(links))
     slots = table["buffer"] + 1
     table["free"] = 1 + np.cumsum(slots) - slots
-    return table, aligned(LANE, 2 * PRIORITIES, len(links)), aligned(SLOT, 1 + slots.sum())
+    return table, aligned(LANE, len(links), _LANES), aligned(SLOT, 1 + slots.sum())
 
 
 @inline

@@ -77,7 +77,7 @@ def advance_udp(
 ) -> None:
     for index in range(len(links)):
         link, column = links[index], counts[:, index]
-        port = Port(link, lanes[:, index], slots, delays)
+        port = Port(link, lanes[index], slots, delays)
         link.up = link.wanted_up
         while link.busy and not link.up:
             discard(port, now_s)

@@ -9,11 +9,11 @@ import numpy as np
 
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.intrinsics import lowest_bit, prefetch
-from emulator.packet.mesh.state import BUCKETS, SLOT_BITS
+from emulator.packet.mesh.state import BUCKETS, SCOUTS, SLOT_BITS
 from emulator.packet.pools import NIL
 
 # `strain` rises by one for each event that a later one passes in its slot, and falls by this for
-# each bucket that is opened. The two balance at about 100 events to a bucket.
+# each bucket that is opened. The two balance at about 50 events to a bucket.
 OPENING_COST = 1
 FEWEST_TICKS_PER_S, MOST_TICKS_PER_S = 2.0**SLOT_BITS, 2.0**40
 
@@ -62,6 +62,16 @@ def schedule(part: Record, events: Table, index: int) -> None:
     part.busy_words |= 1 << (slot >> 6)
 
 
+@inline
+def schedule_first(part: Record, events: Table, index: int) -> None:
+    """Enter an event ahead of all that wait for their times, and behind others like it."""
+    if part.first_urgent == NIL:
+        part.first_urgent = index
+    else:
+        events[part.last_urgent].next = index
+    events[index].next, part.last_urgent = NIL, index
+
+
 @routine
 def _open_bucket(part: Record, events: Table) -> None:
     """Events of a later turn of the wheel go back into the same bucket."""
@@ -72,7 +82,7 @@ def _open_bucket(part: Record, events: Table) -> None:
     while following != NIL:
         index, following = following, events[following].next
         schedule(part, events, index)
-    part.scout = part.buckets[(bucket + 1) & (BUCKETS - 1)]
+    part.scouts[bucket & (SCOUTS - 1)] = part.buckets[(bucket + SCOUTS) & (BUCKETS - 1)]
 
 
 @routine
@@ -86,7 +96,7 @@ def take_all(part: Record, events: Table, taken: int) -> int:
                 events[index].next, taken = taken, index
     for word in range(len(part.busy_slots)):
         part.busy_slots[word] = 0
-    part.busy_words = part.strain = part.scout = 0
+    part.busy_words = part.strain = 0
     return taken
 
 
@@ -113,6 +123,9 @@ def _retune(part: Record, events: Table) -> None:
 @inline
 def take_next(part: Record, events: Table) -> int:
     """Remove and return the earliest event, or NIL if there is none before `end_s`."""
+    if part.first_urgent != NIL:
+        index, part.first_urgent = part.first_urgent, events[part.first_urgent].next
+        return index
     limit = len(events) + 2 * BUCKETS  # what it costs to retune
     if part.strain > limit:
         _retune(part, events)
@@ -137,8 +150,12 @@ def take_next(part: Record, events: Table) -> int:
 
 @inline
 def scout(part: Record, events: Table) -> Record:
-    """Return one more event of the next bucket, and start to load the one after it."""
-    event = events[part.scout]
-    part.scout = event.next
+    """Return one more event of the next buckets, and start to load the one after it.
+
+    The scouts take turns, so that each has several steps in which to wait for memory.
+    """
+    turn = part.steps & (SCOUTS - 1)
+    event = events[part.scouts[turn]]
+    part.scouts[turn] = event.next
     prefetch(events[event.next], 0)
     return event

@@ -92,6 +92,7 @@ class Mesh:
         self._paths = Paths(routes)
         cores = 1 if routes.is_parallel else min(usable_cores(), MAX_CORES)
         self._crew = Crew(_new_net(links, traffic, self._paths, cores, self._rng))
+        self._crew.net.links["is_alone"][: len(links)] = routes.is_parallel
         self.counts = self._crew.net.counts
         self._emits = traffic.kind != "tcp" or traffic.flow_sizes is not None
         nothing = np.zeros(0)

@@ -130,27 +130,6 @@ def _meet(net: Net, part: Record) -> int:
     return DONE
 
 
-@routine
-def _run_part(net: Net, hosts: Hosts | None, share: Share, now_s: float) -> int:
-    part = net.parts[share.part]
-    here = Here(net, part, share.delays)
-    if not part.armed:
-        _start(here, hosts, share, now_s)
-        part.armed = True
-    while True:
-        outcome = _meet(net, part) if _run_round(here, hosts) else SHORT
-        if outcome != DONE:
-            publish(net.rounds[-1], 1)
-            return outcome
-        if part.end_s == part.until_s:
-            break
-        part.round += 1
-        part.end_s = min(part.end_s + part.lookahead_s, part.until_s)
-    for index in share.links:
-        report_link(here, np.uint32(index))  # type: ignore[arg-type]
-    return DONE
-
-
 @kernel
 def advance_mesh(
     net: Net, hosts: Hosts | None, share: Share, now_s: float, call: int, linger: int
@@ -161,9 +140,23 @@ def advance_mesh(
     for the others to finish, and they `linger` for that many turns or until the next call begins.
     """
     part = net.parts[share.part]
+    here = Here(net, part, share.delays)
     if share.part == 0:
         publish(net.calls[0], call)
-    part.outcome = _run_part(net, hosts, share, now_s)
+    if not part.armed:
+        _start(here, hosts, share, now_s)
+        part.armed = True
+    while True:
+        part.outcome = _meet(net, part) if _run_round(here, hosts) else SHORT
+        if part.outcome != DONE or part.end_s == part.until_s:
+            break
+        part.round += 1
+        part.end_s = min(part.end_s + part.lookahead_s, part.until_s)
+    if part.outcome == DONE:
+        for index in share.links:
+            report_link(here, np.uint32(index))  # type: ignore[arg-type]
+    else:
+        publish(net.rounds[-1], 1)
     if share.part == 0:
         for other in range(1, part.parts):
             part.patience = await_value(net.calls[other], call, part.patience)

@@ -8,7 +8,7 @@ from emulator.engine import Counter
 from emulator.packet.compiled import Record, inline, routine
 from emulator.packet.delays import Histogram, count_delay
 from emulator.packet.fifo import admit, forget_outage, takes_shortcut
-from emulator.packet.mesh.calendar import schedule
+from emulator.packet.mesh.calendar import schedule, schedule_first
 from emulator.packet.mesh.mail import post
 from emulator.packet.mesh.state import (
     DATAGRAM,
@@ -77,7 +77,10 @@ def count_arrival(here: Here, event: Record) -> None:
 
 @inline
 def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
-    """Send a packet whose last bit leaves at `done_s` to the link's far end."""
+    """Send a packet whose last bit leaves at `done_s` to the link's far end.
+
+    On parallel links nothing more can happen to it or to its answer, so it is received at once.
+    """
     net, part = here.net, here.part
     event = net.events[index]
     event.time_s = done_s + link.delay_s
@@ -85,6 +88,9 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
     event.link = max(net.hops[event.place].link, NONE)
     if event.kind == DATAGRAM and event.link == NONE:
         count_arrival(here, event)
+    elif link.is_alone:
+        schedule_first(part, net.events, index)
+        return
     elif link.next_part == part.index:
         schedule(part, net.events, index)
         return
@@ -103,7 +109,7 @@ def _finish(here: Here, port: Port) -> None:
 
 @inline
 def depart(here: Here, link: int) -> None:
-    port = Port(here.net.links[link], here.net.lanes[:, link], here.net.slots, here.delays)
+    port = Port(here.net.links[link], here.net.lanes[link], here.net.slots, here.delays)
     _finish(here, port)
     wake(here, DEPARTURE, np.int64(link), port.link.done_s)
 
@@ -113,7 +119,7 @@ def forward(here: Here, index: int) -> None:
     """Offer a packet to its next link. A `fifo` queue needs no event for the departure."""
     net, event = here.net, here.net.events[index]
     link_index = np.uint32(event.link)
-    port = Port(net.links[link_index], net.lanes[:, link_index], net.slots, here.delays)
+    port = Port(net.links[link_index], net.lanes[link_index], net.slots, here.delays)
     link, packet = port.link, Packet(event.time_s, int(event.bytes), int(event.lane), int(index))
     if takes_shortcut(link):
         start_s = max(link.last_s, event.time_s)
@@ -144,7 +150,7 @@ def forward(here: Here, index: int) -> None:
 @routine
 def start_link(here: Here, index: int, now_s: float) -> None:
     """Begin a call: fail or restore the link, and see to the packets that it holds."""
-    port = Port(here.net.links[index], here.net.lanes[:, index], here.net.slots, here.delays)
+    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
     link = port.link
     link.up = link.wanted_up
     while link.busy and not link.up:
@@ -158,7 +164,7 @@ def start_link(here: Here, index: int, now_s: float) -> None:
 
 @routine
 def report_link(here: Here, index: int) -> None:
-    port = Port(here.net.links[index], here.net.lanes[:, index], here.net.slots, here.delays)
+    port = Port(here.net.links[index], here.net.lanes[index], here.net.slots, here.delays)
     counts = here.net.counts[:, index]
     link, before = port.link, counts[Counter.PACKETS.value]
     report(port, counts)

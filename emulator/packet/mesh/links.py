@@ -28,7 +28,8 @@ class ParallelMesh(Mesh):
     def inherit(self, network: Network) -> None:
         """Go on from where the shortcut for UDP has stopped, with the packets that it holds."""
         net, count = self._crew.net, len(network.links)
-        net.links[:count], net.lanes[:, :count] = network.links, network.lanes
+        net.links[:count], net.lanes[:count] = network.links, network.lanes
+        net.links["is_alone"][:count] = True
         net.departures[: len(network.departures)] = network.departures
         sources = network.sources[:, [LEGITIMATE, ATTACK]].T.ravel()
         paced = ["next_s", "gap_s", "paused_gaps", "drawn_gaps", "seed"]

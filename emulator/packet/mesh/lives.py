@@ -25,7 +25,7 @@ MIN_BACKLOG = 4
 def _open(flow: Record, receiver: Record) -> None:
     reset(flow)
     flow.open, flow.next_s, flow.gap_s = True, math.inf, math.inf
-    receiver.expected, receiver.end_seq = flow.next_seq, ENDLESS
+    receiver.expected, receiver.end_seq, receiver.latest_s = flow.next_seq, ENDLESS, 0.0
 
 
 @inline

@@ -2,6 +2,9 @@
 
 An acknowledgement can be lost. So each also says what has arrived in order, and which unbroken run
 of segments its own one ends, like the first block of a selective acknowledgement (RFC 2018).
+
+On parallel links none is lost, and a packet is received ahead of its time. So there an
+acknowledgement tells only of its own segment, and a later packet can have an earlier time.
 """
 
 from emulator.engine import Counter
@@ -9,8 +12,8 @@ from emulator.flows import HEADER_BYTES
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.delays import count_delay
 from emulator.packet.mesh.forwarding import Here, count_arrival
-from emulator.packet.mesh.state import ACK, Hosts, free_event, take_event
-from emulator.packet.pools import NIL
+from emulator.packet.mesh.state import ACK, Hosts, Net, free_event, take_event
+from emulator.packet.pools import MAX_RECORDS, NIL
 from emulator.packet.port import LEGITIMATE, side_of
 
 
@@ -50,23 +53,31 @@ def _take_out_of_order(part: Record, events: Table, receiver: Record, packet: Re
 
 
 @inline
+def _count_reordered(net: Net, packet: Record) -> None:
+    if packet.echo_s == packet.first_sent_s and side_of(packet.lane) == LEGITIMATE:
+        net.counts[Counter.REORDERED_PACKETS.value, net.hops[packet.place - 1].link] += 1
+
+
+@inline
 def receive(here: Here, hosts: Hosts, packet: Record) -> None:
     """Count a segment unless it is a duplicate, as is every one of a flow that has closed."""
     receiver, net = hosts.receivers[packet.flow], here.net
-    new, packet.run = packet.seq >= receiver.expected, 0
+    new, overtaken, packet.run = packet.seq >= receiver.expected, False, 0
     if packet.seq == receiver.expected and receiver.first_run == NIL:
         receiver.expected += 1
     elif new:
         overtaken = receiver.first_run != NIL and packet.seq < net.events[receiver.last_run].seq
-        original = packet.echo_s == packet.first_sent_s
-        if overtaken and original and side_of(packet.lane) == LEGITIMATE:
-            net.counts[Counter.REORDERED_PACKETS.value, net.hops[packet.place - 1].link] += 1
         new = _take_out_of_order(here.part, net.events, receiver, packet)
     if new:
         count_arrival(here, packet)
+        if overtaken or packet.time_s < receiver.latest_s:
+            _count_reordered(net, packet)
+        receiver.latest_s = max(receiver.latest_s, packet.time_s)
         if receiver.expected == receiver.end_seq:
             flow = hosts.flows[packet.flow]  # which stays as it is until this is acknowledged
             tally = hosts.tallies[here.part.index, flow.tally]
-            count_delay(tally.times, packet.time_s - flow.opened_s, 1)
+            count_delay(tally.times, receiver.latest_s - flow.opened_s, 1)
     packet.kind, packet.bytes, packet.place = ACK, HEADER_BYTES, packet.back
     packet.complete = receiver.expected - packet.seq
+    if net.links[0].is_alone:
+        packet.run, packet.complete = 0, -MAX_RECORDS

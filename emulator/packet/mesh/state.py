@@ -16,7 +16,8 @@ SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, SYN, SYN_ACK, DATA, ACK = map(np.
 UNHINDERED = -1  # the discipline of a way back that is no link: a delay, with no queue
 NONE = -1  # no link, route or flow
 BUCKETS = 2**14
-SLOT_BITS = 12
+SLOT_BITS = 10
+SCOUTS = 4
 
 _EVENT = padded(
     time_s="f8",
@@ -44,6 +45,7 @@ ARRIVALS = record(bytes="i8", demoted_bytes="i8", packets="i8", delay_sum_s="f8"
 RECEIVER = padded(
     expected="i8",
     end_seq="i8",
+    latest_s="f8",  # arrival so far
     first_run="u4",  # what has arrived beyond a gap, as a list of EVENTs with `seq` and `run`
     last_run="u4",
 )
@@ -65,7 +67,9 @@ PART = padded(
     ticks_per_s="f8",
     bucket="i8",
     strain="i8",
-    scout="u4",
+    scouts=("u4", SCOUTS),
+    first_urgent="u4",
+    last_urgent="u4",
     busy_words="i8",
     busy_slots=("i8", 2**SLOT_BITS // 64),
     slots=("u4", 2**SLOT_BITS),
