@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
 NODES = 10_001
 TRACE = 'duration = "1s"\nlinks = [{capacity = "1Gbps"}]\n[traffic]\nkind = "trace"\nfile = "f"\n'
@@ -32,8 +33,7 @@ def padded(start: str, filler: str, end: str) -> Iterable[str]:
 
 
 def mesh(nodes: int) -> str:
-    links = nx.random_regular_graph(4, nodes, seed=1).edges
-    return text("source,target,capacity_gbps,delay_ms\n", (f"{a},{b},1,1\n" for a, b in links))
+    return edge_list(nx.random_regular_graph(4, nodes, seed=1))
 
 
 def prometheus(series: int, samples: int) -> str:
@@ -69,7 +69,9 @@ TRACES: dict[str, Callable[[], str]] = {
         "", (",".join(map(str, range(i, i + 100))) + "\n" for i in range(0, 4_900_000, 100))
     ),
     "Prometheus, rates": lambda: prometheus(120, 11_000),
-    "demands, SNDlib": lambda: text("NODES (\n)\nDEMANDS (\n", each("D ( A B ) 1 @ 9\n", 10**6)),
+    "demands, SNDlib": lambda: text(
+        "NODES (\n)\nDEMANDS (\n", each("D ( A B ) 1 @ 9\n", 1_100_000)
+    ),
     "demands, JSON": lambda: json.dumps(
         {"nodes": [], "edges": [], "graph": {"demands": dict.fromkeys(range(1500), ROW)}}
     ),
@@ -77,28 +79,63 @@ TRACES: dict[str, Callable[[], str]] = {
     "trace, bytes": lambda: "1\n" * 20_000_001,
     "legal: 500,000 rows": lambda: text("time_s,Mbps\n", each("@,1.5\n", 500_000)),
 }
+NETWORK = 'duration = "1s"\n[network]\nfile = "net"\n[traffic]\nrate = "1Gbit/s"\nmatrix = '
+LINK = '[[network.links]]\nends = ["@", "^"]\ncapacity = "1Gbps"\n'
+
+
+def edge_list(graph: nx.Graph) -> str:
+    return text(
+        "source,target,capacity_gbps,delay_ms\n", (f"{a},{b},1,1\n" for a, b in graph.edges)
+    )
+
+
+def full_matrix(form: str, head: str = "", keys: str = "") -> dict[str, str]:
+    rates = np.random.default_rng(1).random((1000, 1000)) * (1 - np.eye(1000))
+    lines = (form.format(i, ",".join(map("{:.6f}".format, row))) for i, row in enumerate(rates))
+    return {"s.toml": f'{NETWORK}"f"\n{keys}', "net": mesh(1000), "f": text(head, lines)}
+
+
+def ladder(nodes: int) -> dict[str, str]:
+    return {"s.toml": f'{NETWORK}"gravity"', "net": edge_list(nx.circular_ladder_graph(nodes // 2))}
+
+
+SCENARIOS: dict[str, Callable[[], dict[str, str]]] = {
+    "network, bare matrix": lambda: full_matrix("{1}\n"),
+    "network, labelled matrix": lambda: full_matrix(
+        "{},{}\n", text("from", each(",@", 1000), "\n")
+    ),
+    "network, links": lambda: {"s.toml": text('duration = "1s"\n', each(LINK, 240_000))},
+    "network, hops": lambda: ladder(192),
+    "legal: largest of a matrix": lambda: full_matrix("{1}\n", keys="largest = 2000"),
+}
+
+
+def files(name: str) -> dict[str, str]:
+    if name in SCENARIOS:
+        return SCENARIOS[name]()
+    ends = "\nsource = 1" * name.startswith("demands")
+    return {"f": (TOPOLOGIES | TRACES)[name](), "s.toml": f'{TRACE}unit = "Mbit/s"{ends}'}
 
 
 def main(word: str = "") -> None:
     floodway = str(Path(sys.executable).with_name("floodway"))
     print(f"{'case':30}{'CPU s':>6}{'MB':>6}  outcome")
-    for name, make in (TOPOLOGIES | TRACES).items():
+    for name in (*TOPOLOGIES, *TRACES, *SCENARIOS):
         if word not in name:
             continue
         with tempfile.TemporaryDirectory() as folder:
             # A child writes the file, since a command's peak memory starts at its parent's.
             if (writer := os.fork()) == 0:
-                Path(folder, "f").write_text(make())
+                for file, content in files(name).items():
+                    Path(folder, file).write_text(content)
                 os._exit(0)
             os.waitpid(writer, 0)
-            ends = "\nsource = 1" * name.startswith("demands")
-            Path(folder, "s.toml").write_text(f'{TRACE}unit = "Mbit/s"{ends}')
             words = ["paths", "f", "101", "9898"] if name in TOPOLOGIES else ["check", "s.toml"]
             with subprocess.Popen(
                 [floodway, *words], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
             ) as command:
                 assert command.stderr is not None
-                said = command.stderr.read().decode().rpartition("f: ")[2].strip()
+                said = command.stderr.read().decode().rpartition(": ")[2].strip()
                 _, status, used = os.wait4(command.pid, 0)
         outcome = said[:60] if status else "read"
         print(

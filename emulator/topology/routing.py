@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 MAX_SHORTEST = 16
 """A pair with more shortest paths than this keeps only enough of them to load the links alike."""
 MAX_HOPS = 20_000_000
+_LEEWAY = 1.25
+"""Routes too near the limit for a sample to tell are let through, so that no refusal is slow."""
 _BATCH_CELLS = 100_000
-_SAMPLES = (256, 4096)  # of pairs
+_FIRST_SAMPLE = 256  # pairs
 _CUT_COST = 10  # against sharing a link with one route
 _CUT_ROUTES = 6  # the latest, whose cuts a detour avoids
 
@@ -247,19 +249,25 @@ def _batches(
 def _refuse_by_sample(
     graph: Graph, ecmp: _Ecmp, sources: Indices, targets: Indices, detours: int
 ) -> None:
-    """How long detours are shows only when they are found. So find those of a few pairs first."""
-    for size in _SAMPLES:
-        if len(sources) < 8 * size:
+    """How long detours are shows only when they are found. So find those of a few pairs first.
+
+    The sample is spread evenly from near pairs to far ones, which leaves little to chance.
+    """
+    by_distance = graph.distance[targets, sources].argsort(kind="stable")
+    for size in (_FIRST_SAMPLE, len(sources) // 16):
+        if size < _FIRST_SAMPLE or len(sources) < 8 * size:
             return
-        chosen = np.random.default_rng(0).choice(len(sources), size, replace=False)
+        places = (np.arange(size) + np.random.default_rng(0).random(size)) * len(sources) / size
+        chosen = by_distance[places.astype(np.int64)]
         batches = _batches(graph, ecmp, sources[chosen], targets[chosen], detours)
         hops = [np.add.reduceat(each.lengths, offsets(each.counts)[:-1]) for each in batches]
         totals = len(sources) * np.concatenate(hops)
-        if totals.mean() <= MAX_HOPS:
+        # Five standard errors, and room for pairs of a kind so rare that the sample has none.
+        doubt = 5 * np.diff(totals).std() / (2 * size) ** 0.5 + totals.mean() * 16 / size
+        if totals.mean() + doubt <= MAX_HOPS:
             return
-        # Six standard errors, and room for pairs of a kind so rare that the sample has none.
-        if totals.mean() * (1 - 16 / size) - 6 * totals.std() / size**0.5 > MAX_HOPS:
-            about = float(f"{totals.mean():.2g}")
+        if totals.mean() - doubt > MAX_HOPS:
+            about = float(f"{totals.mean():.3g}")
             raise TooManyHopsError(
                 f"the routes have about {about:,.0f} hops in all, and the limit is {MAX_HOPS:,}"
             )
@@ -274,7 +282,7 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
     for batch in _batches(graph, ecmp, sources, targets, detours):
         batches.append(batch)
         hops += len(batch.links)
-        if hops > MAX_HOPS:
+        if hops > MAX_HOPS * _LEEWAY:
             raise TooManyHopsError(f"the routes have more than {MAX_HOPS:,} hops in all")
     counts, lengths, links, home = map(np.concatenate, zip(*batches, strict=True))
     routes = Routes(

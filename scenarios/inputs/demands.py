@@ -9,16 +9,20 @@ import numpy as np
 
 from defender.config.units import counted
 from emulator.links import Vector
-from emulator.topology.network import Network
+from emulator.routes import Indices
+from emulator.topology.network import Network, TopologyError, listing
 from scenarios.inputs.files import locate
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
 from scenarios.inputs.tables.headings import spelling
+from scenarios.inputs.tables.numbering import counts
 from scenarios.inputs.tables.sheet import require_room
 from scenarios.inputs.traces.lists import DEMANDS_VERSION
-from scenarios.inputs.traces.matrices import Matrices
+from scenarios.inputs.traces.matrices import Expected, Matrices, ends_of
 from scenarios.inputs.traces.sources import read_matrices
 from scenarios.inputs.traces.timeline import Series, play
+
+MAX_PAIRS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,69 +41,89 @@ class Demands:
         path.write_text(json.dumps(stored, separators=(",", ":")), encoding="utf-8")
 
 
+def largest_pairs(rates_bps: Vector, count: int | None, notes: list[str]) -> Indices:
+    """Return the columns of the `count` largest demands in order, and note what is left out."""
+    pairs = rates_bps.shape[1]
+    if min(pairs, count or pairs) > MAX_PAIRS:
+        raise FileError(
+            f"has {pairs:,} pairs, and the limit is {MAX_PAIRS:,}; "
+            "keep the largest with traffic.largest = 20000"
+        )
+    sizes = rates_bps.sum(axis=0)
+    by_size = np.argsort(-sizes, kind="stable")
+    if count and count < pairs:
+        share = sizes[by_size[count:]].sum() / sizes.sum()
+        notes.append(
+            f"only the largest {count:,} of {pairs:,} pairs are kept, which leaves out "
+            f"{100 * share:.3g}% of the demand"
+        )
+    return np.sort(by_size[:count])
+
+
 def read_demands(
     origin: str | os.PathLike[str],
     options: DemandOptions,
     network: Network,
     folder: Path = Path(),
     relative: bool = False,
+    largest: int | None = None,
 ) -> Demands:
     """`relative` says that the rates will be scaled anyway, so that they need no unit."""
     notes: list[str] = []
     options = options.in_proportion() if relative else options
     with blaming(origin):
         path = locate(origin, folder)
-        likely = len(_places(network))
-        kind, matrices = read_matrices(path, options, folder, notes, likely)
+        expected = Expected({*network.names, *dict(network.hosts)}, len(_places(network)))
+        kind, matrices = read_matrices(path, options, folder, notes, expected)
         nodes = _nodes(matrices, network, notes)
-        given = [(i, j) for i, j in matrices.pairs if nodes[i] != nodes[j]]
+        given = [pair for pair in matrices.pairs if nodes[pair[0]] != nodes[pair[1]]]
         if not given:
             raise FileError("has no demand between two different nodes; check the export")
         require_room(len(matrices.lines), len(given))
         series = play(matrices.series(given, options), options, notes)
-        rates: dict[tuple[int, int], Vector] = {}
-        for (i, j), column in zip(given, series.rates_bps.T, strict=True):
-            for pair in [(nodes[i], nodes[j]), (nodes[j], nodes[i])][: 1 + bool(options.both_ways)]:
-                if column.any() or not _is_grid(matrices):
-                    rates[pair] = rates.get(pair, 0) + column
         if not series.rates_bps.any():
             raise FileError("every demand in it is 0; check the export")
-    if options.both_ways is None and len(rates) > 2 and not any(p[::-1] in rates for p in rates):
-        notes.append("it gives each pair one direction only; both_ways = true adds the other")
-    pairs = tuple((network.names[i], network.names[j]) for i, j in sorted(rates))
-    series = replace(series, rates_bps=np.array([rates[pair] for pair in sorted(rates)]).T)
+        ends, rates_bps = np.take(nodes, ends_of(given).T), series.rates_bps
+        if matrices.grid or len(matrices.pairs) == len(matrices.nodes) ** 2:
+            ends, rates_bps = ends[rates_bps.any(axis=0)], rates_bps[:, rates_bps.any(axis=0)]
+        ends, rates_bps = _by_pair(ends, rates_bps, options.both_ways, notes)
+        kept = largest_pairs(rates_bps, largest, notes)
+    pairs = tuple((network.names[i], network.names[j]) for i, j in ends[kept].tolist())
+    series = replace(series, rates_bps=rates_bps[:, kept])
     reading = _reading(str(origin), kind, pairs, series, notes)
     return Demands(pairs, series.times_s, series.rates_bps, reading)
 
 
-def _is_grid(matrices: Matrices) -> bool:
-    """A grid has a cell for every pair, so a 0 in it means that there is no such demand."""
-    return len(matrices.pairs) == len(matrices.nodes) ** 2
+def _by_pair(
+    ends: Indices, rates_bps: Vector, both_ways: bool | None, notes: list[str]
+) -> tuple[Indices, Vector]:
+    """Sort the pairs, and add up the columns of each: a switch may have several hosts."""
+    nodes = ends.max() + 1
+    forwards, backwards = ends @ [nodes, 1], ends @ [1, nodes]
+    if both_ways:
+        forwards, rates_bps = np.append(forwards, backwards), np.tile(rates_bps, 2)
+    pairs, column = np.unique(forwards, return_inverse=True)
+    if both_ways is None and len(pairs) > 2 and not np.isin(backwards, pairs, kind="table").any():
+        notes.append("it gives each pair one direction only; both_ways = true adds the other")
+    sums_bps = np.zeros((len(pairs), len(rates_bps)))
+    np.add.at(sums_bps, column, rates_bps.T)
+    return np.column_stack(np.divmod(pairs, nodes)), sums_bps.T
 
 
 def _places(network: Network) -> list[int]:
-    """Return the nodes in the order of a matrix that does not name them."""
+    """Return the nodes in the order of the network's file, or its hosts' nodes in theirs."""
     return [node for _, node in network.hosts] or [*range(len(network.nodes))]
 
 
 def _nodes(matrices: Matrices, network: Network, notes: list[str]) -> list[int]:
     """Return the network's node for each of the file's."""
-    places, count = _places(network), len(matrices.nodes)
     if matrices.named:
-        index = {name: node for node, name in enumerate(network.names)}
-        found = [index[name] if name in index else network.find(name) for name in matrices.nodes]
-        spelt: dict[tuple[int, str], str] = {}
-        for node, name in zip(found, matrices.nodes, strict=True):
-            # Each spelling would be a pair of its own, with gaps where the other stands.
-            if spelt.setdefault((node, spelling(name)), name) != name and len(matrices.lines) > 1:
-                raise FileError(f"writes {network.names[node]!r} in several ways; keep to one")
-        if (
-            "0" not in matrices.nodes
-            and not index.keys() >= {*matrices.nodes}
-            and all(name.isdecimal() for name in matrices.nodes)
-        ):
-            notes.append("its numbers are read as the nodes' ids in the network's file")
-        return found
+        try:
+            return _by_name(matrices, network, notes)
+        except FileError:
+            if not (matrices.grid and counts(matrices.nodes, (0,))):  # else pandas numbered them
+                raise
+    places, count = _places(network), len(matrices.nodes)
     is_full = len(matrices.pairs) >= count * (count - 1)
     if count > len(places) or (is_full and count < len(places)):
         raise FileError(
@@ -108,13 +132,43 @@ def _nodes(matrices: Matrices, network: Network, notes: list[str]) -> list[int]:
         )
     if count < len(places):
         notes.append(f"it uses only the first {count} of the network's {len(places)} nodes")
-    if _is_grid(matrices):
-        order = [host for host, _ in network.hosts] or network.names
-        notes.append(
-            f"its nodes are taken in the order of the network's, {order[0]} to {order[-1]}; "
-            "nodes sets another"
-        )
-    return places
+    return _bare_order(network, notes) if matrices.grid else places
+
+
+def _bare_order(network: Network, notes: list[str]) -> list[int]:
+    """Return the nodes of a matrix that does not name them: by their numbers, if they have some."""
+    places, names = _places(network), [host for host, _ in network.hosts] or network.names
+    order, rule = [*range(len(places))], "the network's file"
+    for numbers in [names] if network.hosts else [names, [node.id for node in network.nodes]]:
+        if all(number.isdecimal() and len(number) < 20 for number in numbers):
+            by_number = np.argsort([*map(int, numbers)], kind="stable").tolist()
+            if by_number != order:
+                order, rule = by_number, "their numbers, which the network's file has out of order"
+            break
+    shown = listing([names[place] for place in order], 6)
+    notes.append(f"its nodes are taken in the order of {rule}: {shown}; nodes sets another")
+    return [places[place] for place in order]
+
+
+def _by_name(matrices: Matrices, network: Network, notes: list[str]) -> list[int]:
+    index = {name: node for node, name in enumerate(network.names)}
+    found = []
+    spelt: dict[tuple[int, str], str] = {}
+    for name in matrices.nodes:
+        try:
+            found.append(node := index[name] if name in index else network.find(name))
+        except TopologyError as error:
+            raise FileError(str(error), matrices.first_lines.get(name)) from None
+        # Each spelling would be a pair of its own, with gaps where the other stands.
+        if spelt.setdefault((node, spelling(name)), name) != name and len(matrices.lines) > 1:
+            raise FileError(f"writes {network.names[node]!r} in several ways; keep to one")
+    if (
+        "0" not in matrices.nodes
+        and not index.keys() >= {*matrices.nodes}
+        and all(name.isdecimal() for name in matrices.nodes)
+    ):
+        notes.append("its numbers are read as the nodes' ids in the network's file")
+    return found
 
 
 def _reading(

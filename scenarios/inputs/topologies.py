@@ -47,10 +47,6 @@ def read_topology(origin: Any, options: TopologyOptions, folder: Path = Path()) 
                 f"{len(lacking):,} of {len(edges):,} links have no capacity: "
                 f"{listing(lacking, 5)}; {_CAPACITY_CURE}"
             )
-    if 0 < (unweighted := sum(edge.weight is None for edge in edges)) < len(edges):
-        note = f"routing by weight gives 1 to the links that have none ({unweighted:,}); see metric"
-        assumed = (*topology.reading.assumed, note)
-        return replace(topology, reading=replace(topology.reading, assumed=assumed))
     return topology
 
 

@@ -28,6 +28,7 @@ def cautions(scenario: Scenario) -> list[str]:
     assumed = [note for reading in readings(scenario).values() for note in reading.notes]
     return [
         *assumed,
+        *(scenario.network.cautions() if scenario.network else ()),
         *_traffic(scenario),
         *_buffers(scenario),
         *_starts(scenario),

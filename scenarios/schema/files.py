@@ -1,6 +1,7 @@
 """Reading a scenario, and writing it back with every default and outside file resolved."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +13,10 @@ from defender.config.errors import InputError, suggest
 from defender.config.tables import MAX_FILE_BYTES, read_toml, validate
 from defender.config.text import read_bytes
 from scenarios.bundled import bundled
+from scenarios.inputs.demands import MAX_PAIRS
 from scenarios.inputs.options import DemandOptions
 from scenarios.schema.links import LinkTable
+from scenarios.schema.network import MAX_NETWORK_LINKS, MAX_NODES, too_many
 from scenarios.schema.overrides import apply_overrides
 from scenarios.schema.pairs import PairKeys
 from scenarios.schema.scenario import Scenario, Source
@@ -21,6 +24,12 @@ from scenarios.schema.traces import TraceFile
 from scenarios.waiting import waiting
 
 MAX_NETWORK_FILE_BYTES = 16_000_000
+# Parsing that much TOML takes many seconds, so its tables are counted first.
+_COUNTED_AHEAD = {
+    "links": (rb"\[\[ ?network\.links|\{[^{}]{0,99}?ends ?=", MAX_NETWORK_LINKS),
+    "nodes": (rb"\[\[ ?network\.nodes", MAX_NODES),
+    "pairs": (rb"source\W{0,9}=", MAX_PAIRS),
+}
 _TRAFFIC_ORDER = ("kind", "packet_size", "packet_mix", "rate", "flows")
 _AIM_ORDER = ("start", "kind", "budget", "bot_rate", "weights", "reaction")
 
@@ -40,9 +49,13 @@ def _find(name: str) -> Path:
 def _size_limit(path: Path) -> int:
     """A network may list tens of thousands of pairs. A pipe, which has no size, is read once."""
     large = os.path.isfile(path) and path.stat().st_size > MAX_FILE_BYTES  # noqa: PTH113
-    if large and b"[network" in read_bytes(path, MAX_NETWORK_FILE_BYTES):
-        return MAX_NETWORK_FILE_BYTES
-    return MAX_FILE_BYTES
+    if not large or b"[network" not in (data := read_bytes(path, MAX_NETWORK_FILE_BYTES)):
+        return MAX_FILE_BYTES
+    data = re.sub(rb"(?m)^ *#.*", b"", data)
+    for noun, (mark, limit) in _COUNTED_AHEAD.items():
+        if (count := len(re.findall(mark, data))) > limit:
+            raise InputError(f"{path}: {too_many(count, limit, noun)}")
+    return MAX_NETWORK_FILE_BYTES
 
 
 def _read(scenario: ScenarioLike) -> Source:

@@ -1,11 +1,20 @@
 """The `[network]` table: a whole network, from a file, a bundled backbone or tables of links."""
 
 import os
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    StrictBool,
+    ValidationInfo,
+    model_validator,
+)
 
 from defender.config.errors import InputError
 from defender.config.tables import (
@@ -48,6 +57,21 @@ Position = Annotated[tuple[Degrees, Degrees], AfterValidator(_on_the_globe)]
 _graph_of = lru_cache(maxsize=2)(Graph.of)
 
 
+def at_most(limit: int, noun: str) -> BeforeValidator:
+    """Refuse a list that is too long before any of its tables is checked."""
+
+    def check(tables: Any) -> Any:
+        if isinstance(tables, list | tuple) and len(tables) > limit:
+            raise ValueError(too_many(len(tables), limit, noun))
+        return tables
+
+    return BeforeValidator(check)
+
+
+def too_many(count: int, limit: int, noun: str) -> str:
+    return f"has {count:,} {noun}, and the limit is {limit:,}; remove some"
+
+
 class NodeTable(Table):
     """`position` is longitude and latitude. `id` and `hosts` are other names for the node."""
 
@@ -65,7 +89,7 @@ class EdgeTable(Table):
     delay_s: Duration | None = Field(default=None, alias="delay")
     buffer_packets: BufferPackets | None = Field(default=None, alias="buffer")
     queue: Queue | None = None
-    weight: PositiveNumber | None = None
+    weight: Annotated[float, Field(strict=True, gt=0, le=1e300)] | None = None
     directed: StrictBool | None = None
 
 
@@ -76,8 +100,12 @@ class NetworkTable(TopologyOptions):
     paths: Count = Field(default=4, le=MAX_PATHS)
     queue: Queue = Link.queue
     buffer_packets: BufferPackets = Field(default=Link.buffer_packets, alias="buffer")
-    nodes: tuple[NodeTable, ...] = Field(default=(), exclude=True)
-    links: tuple[EdgeTable, ...] = Field(default=(), exclude=True)
+    nodes: Annotated[tuple[NodeTable, ...], at_most(MAX_NODES, "nodes")] = Field(
+        default=(), exclude=True
+    )
+    links: Annotated[tuple[EdgeTable, ...], at_most(MAX_NETWORK_LINKS, "links")] = Field(
+        default=(), exclude=True
+    )
 
     _topology: Network = PrivateAttr()
     _graph: Graph | None = PrivateAttr(None)
@@ -105,6 +133,16 @@ class NetworkTable(TopologyOptions):
         """Return the names that the graph has for these nodes, each once."""
         found = (self.find(name, (*place, at)) for at, name in enumerate(names))
         return tuple(self.graph.nodes[node] for node in dict.fromkeys(found))
+
+    def cautions(self) -> Iterator[str]:
+        edges = self._topology.edges
+        unweighted = sum(edge.weight is None for edge in edges)
+        if self.metric in (None, "weight") and 0 < unweighted < len(edges):
+            origin = f"{self._reading.file}: " if self._reading else ""
+            yield (
+                f"{origin}routing by weight gives 1 to the links that have none "
+                f"({unweighted:,}); see metric"
+            )
 
     def resolved(self) -> dict[str, Any]:
         """Return keys that give the same network without any file."""
@@ -220,7 +258,7 @@ class NetworkTable(TopologyOptions):
             (len(arcs), MAX_NETWORK_LINKS, "links, counting each direction"),
         ):
             if count > limit:
-                raise ValueError(f"has {count:,} {noun}, and the limit is {limit:,}; remove some")
+                raise ValueError(too_many(count, limit, noun))
         if not arcs:
             raise ValueError("has no link between two nodes; check the file")
         return tuple(arcs)

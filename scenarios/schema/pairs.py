@@ -18,16 +18,16 @@ from emulator.links import Vector
 from emulator.routes import Indices
 from emulator.topology.graph import Graph
 from emulator.topology.routing import Routing, TooManyHopsError, route, ways_back
+from scenarios.inputs.demands import MAX_PAIRS, Demands, largest_pairs, read_demands
 from scenarios.inputs.options import DemandOptions
+from scenarios.inputs.reading import FileError
 from scenarios.schema.links import NodeName
-from scenarios.schema.network import NetworkTable
+from scenarios.schema.network import NetworkTable, at_most
 from scenarios.schema.phase import MAX_FLOWS
 
 if TYPE_CHECKING:
     from emulator.topology.demand import Bounds
-    from scenarios.inputs.demands import Demands
 
-MAX_PAIRS = 65_536
 GRAVITY = "gravity"
 UTILISATION = 0.6
 """That of a gravity matrix for which no size is given."""
@@ -55,8 +55,9 @@ class PairKeys(DemandOptions):
     rate_bps: Rate | None = Field(default=None, alias="rate")
     matrix: str | Path | None = None
     matrix_seed: Count | None = None
+    largest: Annotated[Count, Field(ge=1, le=MAX_PAIRS)] | None = None
     utilisation: Annotated[PositiveNumber, AfterValidator(_share)] | None = None
-    pairs: tuple[PairTable, ...] | None = None
+    pairs: Annotated[tuple[PairTable, ...], at_most(MAX_PAIRS, "pairs")] | None = None
 
     @property
     def reads_a_file(self) -> bool:
@@ -69,6 +70,7 @@ class PairKeys(DemandOptions):
         for names, fits, cure in (
             (("matrix", "pairs", "utilisation"), on_network, "a [network]"),
             (DemandOptions.model_fields, self.reads_a_file, "a matrix that is a file"),
+            (("largest",), self.matrix is not None, "a matrix"),
             (("matrix_seed",), self.matrix == GRAVITY, 'matrix = "gravity"'),
         ):
             if not fits and (idle := [name for name in given if name in names]):
@@ -123,12 +125,13 @@ class Pairs:
     keys: PairKeys
     routing: Routing
     given: Matrix | None
-    read: "Demands | None" = None
+    read: Demands | None = None
+    notes: tuple[str, ...] = ()
     _by_seed: dict[int, Matrix] = field(default_factory=dict)
 
     @classmethod
     def of(cls, keys: PairKeys, network: NetworkTable, folder: Path) -> "Pairs":
-        graph, given, read = network.graph, None, None
+        graph, given, read, notes = network.graph, None, None, list[str]()
         if keys.pairs:
             ends = _listed_ends(keys.pairs, network)
             rates = [math.inf if pair.rate_bps is None else pair.rate_bps for pair in keys.pairs]
@@ -140,35 +143,30 @@ class Pairs:
             wanted = read.rates_bps.any(axis=0) | (graph.distance[ends[1], ends[0]] < np.inf)
             ends, given = ends[:, wanted], Matrix(read.times_s, read.rates_bps[:, wanted])
         else:
-            ends = np.array(np.nonzero((np.inf > graph.distance.T) & (graph.distance.T > 0)))
+            ends, given = _gravity_pairs(keys, graph, notes)
         _check_ends(ends, graph, listed=bool(keys.pairs))
         try:
             tcp = getattr(keys, "kind", None) == "tcp"
             routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths, tcp)
         except TooManyHopsError as error:
-            cure = "give fewer pairs, or lower network.paths"
+            cure = "lower network.paths, or give fewer pairs, as traffic.largest does"
             raise FieldError(("pairs" if keys.pairs else "matrix",), f"{error}; {cure}") from None
-        return cls(keys, routing, given, read)
+        return cls(keys, routing, given, read, tuple(notes))
 
     def matrix(self, seed: int) -> Matrix:
         """Return the demands as they play. Only a gravity matrix depends on the seed."""
         seed = 0 if self.given else seed if self.keys.matrix_seed is None else self.keys.matrix_seed
         if seed not in self._by_seed:
-            self._by_seed[seed] = self._scaled(self.given or self._gravity(seed))
+            self._by_seed[seed] = self._scaled(
+                self.given
+                or _gravity(self.routing.graph, self.routing.sources, self.routing.targets, seed)
+            )
         return self._by_seed[seed]
-
-    def _gravity(self, seed: int) -> Matrix:
-        from emulator.topology.demand import gravity
-
-        routing = self.routing
-        rng = np.random.default_rng(seed)
-        shares = gravity(routing.graph, routing.sources, routing.targets, rng)
-        return Matrix(np.zeros(1), shares[None])
 
     def _scaled(self, matrix: Matrix) -> Matrix:
         """A series is scaled by its first matrix that is not empty."""
         keys, routing, note = self.keys, self.routing, ""
-        if self.given and keys.rate_bps is None and not keys.utilisation:
+        if keys.matrix != GRAVITY and keys.rate_bps is None and not keys.utilisation:
             return matrix
         key = "utilisation" if keys.rate_bps is None else "rate"
         if not matrix.rates_bps.any():
@@ -191,11 +189,12 @@ class Pairs:
         return Matrix(matrix.times_s, rates_bps, note)
 
     def cautions(self, seed: int) -> Iterator[str]:
+        yield from self.notes
         if note := self.matrix(seed).note:
             yield note
         graph, first_bps = self.routing.graph, self.matrix(seed).rates_bps[0]
         load = self.routing.loads_bps(np.nan_to_num(first_bps, posinf=0), self.routing.home)
-        load, nodes = load / graph.capacity_bps, len(graph.nodes)
+        load /= graph.capacity_bps
         if load.max() > 1 + 1e-9:
             by_hops = np.ptp(graph.capacity_bps) > 0 and np.ptp(graph.weight) == 0
             yield (
@@ -204,8 +203,6 @@ class Pairs:
                 + '; metric = "capacity" steers it around narrow links'
                 * bool(by_hops)
             )
-        if not self.given and (apart := nodes * (nodes - 1) - self.routing.routes.pairs):
-            yield f"the gravity matrix leaves out {apart:,} pairs that no path joins"
         yield from self._unanswered()
 
     def _unanswered(self) -> Iterator[str]:
@@ -234,12 +231,33 @@ class Pairs:
         return {"matrix": path.name}
 
 
-def _read(keys: PairKeys, network: NetworkTable, folder: Path) -> "Demands":
-    from scenarios.inputs.demands import read_demands
+def _gravity(graph: Graph, sources: Indices, targets: Indices, seed: int) -> Matrix:
+    from emulator.topology.demand import gravity
 
+    return Matrix(np.zeros(1), gravity(graph, sources, targets, np.random.default_rng(seed))[None])
+
+
+def _gravity_pairs(keys: PairKeys, graph: Graph, notes: list[str]) -> tuple[Indices, Matrix | None]:
+    """Return the pairs that a path joins. To keep the largest, the matrix must be drawn now."""
+    ends = np.array(np.nonzero((np.inf > graph.distance.T) & (graph.distance.T > 0)))
+    if apart := len(graph.nodes) * (len(graph.nodes) - 1) - ends.shape[1]:
+        notes.append(f"the gravity matrix leaves out {apart:,} pairs that no path joins")
+    if keys.largest is None and ends.shape[1] <= MAX_PAIRS:
+        return ends, None
+    drawn = _gravity(graph, *ends, 1 if keys.matrix_seed is None else keys.matrix_seed)
+    try:
+        kept = largest_pairs(drawn.rates_bps, keys.largest, notes)
+    except FileError as error:
+        raise FieldError(("matrix",), str(error)) from None
+    return ends[:, kept], replace(drawn, rates_bps=drawn.rates_bps[:, kept])
+
+
+def _read(keys: PairKeys, network: NetworkTable, folder: Path) -> Demands:
     relative = bool(keys.utilisation) or keys.rate_bps is not None
     try:
-        return read_demands(os.fspath(keys.matrix or ""), keys, network.topology, folder, relative)
+        return read_demands(
+            os.fspath(keys.matrix or ""), keys, network.topology, folder, relative, keys.largest
+        )
     except InputError as error:
         raise FieldError(("matrix",), str(error)) from None
 
@@ -261,11 +279,6 @@ def _listed_ends(pairs: tuple[PairTable, ...], network: NetworkTable) -> Indices
 
 def _check_ends(ends: Indices, graph: Graph, listed: bool) -> None:
     sources, targets = ends
-    if len(sources) > MAX_PAIRS:
-        raise FieldError(
-            ("pairs" if listed else "matrix",),
-            f"has {len(sources):,} pairs, and the limit is {MAX_PAIRS:,}; give fewer",
-        )
     for pair in np.flatnonzero(np.isinf(graph.distance[targets, sources])).tolist()[:1]:
         raise FieldError(
             ("pairs", pair) if listed else ("matrix",),

@@ -10,7 +10,7 @@ from scenarios.inputs.reading import FileError
 
 MAX_NODES = 10_000
 MAX_EDGES = 20_000
-MAX_DEMANDS = 500_000
+MAX_DEMANDS = 1_000_000
 MAX_DEPTH = 32
 
 Attributes = Mapping[str, Any]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 from scenarios.inputs.formats.document import (
     DemandRecord,
@@ -21,11 +22,11 @@ _COLUMNS = {
 }
 _OPENING = re.compile(r"(NODES|EDGES|DEMANDS)\s+(\d{1,12})")
 
-Records = list[tuple[int, dict[str, str]]]
+Record = tuple[int, dict[str, str]]
 
 
 def parse(text: str) -> Document:
-    sections: dict[str, Records] = {name: [] for name in _COLUMNS}
+    sections: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
     lines = numbered_lines(text)
     for number, line in lines:
         opening = _OPENING.fullmatch(line.upper())
@@ -33,7 +34,8 @@ def parse(text: str) -> Document:
             raise FileError("is one line more than its section declares; correct the count", number)
         name, count = opening[1], int(opening[2])
         require_within_limits(**{name.lower(): len(sections[name]) + count})
-        found = _records(name, islice(lines, count + 1))
+        records = _records(name, islice(lines, count + 1))
+        found = [*(map(_demand, records) if name == "DEMANDS" else records)]
         if len(found) < count:
             raise FileError(
                 f"declares {count:,} {name.lower()}, but {len(found):,} follow; "
@@ -49,18 +51,20 @@ def parse(text: str) -> Document:
         EdgeRecord(edge["src"], edge["dest"], True, edge | {"delay_us": edge["delay"]}, number)
         for number, edge in sections["EDGES"]
     ]
-    demands = [DemandRecord(d["src"], d["dest"], d["bw"], line) for line, d in sections["DEMANDS"]]
-    return Document(nodes, edges, demands, unit="kbit/s")
+    return Document(nodes, edges, sections["DEMANDS"], unit="kbit/s")
 
 
-def _records(name: str, lines: Iterator[tuple[int, str]]) -> Records:
+def _demand(record: Record) -> DemandRecord:
+    line, cells = record
+    return DemandRecord(cells["src"], cells["dest"], cells["bw"], line)
+
+
+def _records(name: str, lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
     number, heading = next(lines, (0, ""))
     columns = heading.lower().split()
     if not set(columns) >= set(_COLUMNS[name].split()):
         raise FileError(f"{name} lacks its headings; write {_COLUMNS[name]!r} below it", number)
-    records = []
     for number, line in lines:
         if len(cells := line.split()) != len(columns):
             raise FileError(f"{line[:40]!r} does not fit {heading[:60]!r}; correct it", number)
-        records.append((number, dict(zip(columns, cells, strict=True))))
-    return records
+        yield number, dict(zip(columns, cells, strict=True))

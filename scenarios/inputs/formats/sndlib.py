@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 
 from scenarios.inputs.formats.document import (
+    MAX_DEMANDS,
     DemandRecord,
     Document,
     EdgeRecord,
@@ -73,6 +74,8 @@ def parse_native(text: str) -> Document:
     demands: list[DemandRecord] = []
     meta: dict[str, str] = {}
     section = None
+    if text.count("\n") > MAX_DEMANDS:  # refused before any line is parsed
+        require_within_limits(demands=sum(1 for _ in numbered_lines(text)))
     for number, line in numbered_lines(text):
         if opening := _SECTION.fullmatch(line):
             section = None if opening[2] else opening[1]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from enum import Enum
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from defender.config.units import parse_duration, rate_unit_bps
 from scenarios.inputs.reading import FileError
@@ -41,6 +42,19 @@ class Kind(Enum):
     NUMBER = "number"
     MOMENT = "moment"
     TEXT = "text"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def values(self) -> tuple[tuple[int, Kind], ...]:
+        """Return the place and kind of each number and time."""
+        kinds = enumerate(map(kind_of, self.cells))
+        return tuple(value for value in kinds if value[1] in (Kind.NUMBER, Kind.MOMENT))
 
 
 def is_gap(text: str) -> bool:

@@ -16,7 +16,7 @@ _ARITHMETIC = re.compile(
     r"|(?i:thousand|[mb]illion|\bmio\b|\b10+'?s of|\b1e\+?\d|\b10\^)"
 )
 _LONE_PREFIX = re.compile(r"(?i)(?:^|[\W_])(?:[kmgt]|kilo|mega|giga|tera)[ _-]$")
-_END = "(?:node|router)?(?:{})(?:node|router|id|name)?"
+_END = "(?:node|router)?(?:{})(?:node|router)?(?:id|name)?"
 _ENDS = (
     ("source|src|from|origin|ingress", "target|tgt|dst|dest|destination|to|egress|sink"),
     ("u", "v"),

@@ -3,14 +3,14 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice, pairwise
-from typing import NamedTuple
 
 from scenarios.inputs.options import TableOptions
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.tables.cells import Kind, kind_of
+from scenarios.inputs.tables.cells import Kind, Row, kind_of
+from scenarios.inputs.tables.comments import heading_rows, named_rows
 from scenarios.inputs.tables.headings import Heading, end_columns
 
 SAMPLE_ROWS = 200
@@ -21,7 +21,7 @@ MAX_LINE_LENGTH = 5_000_000
 # A comma comes last because it may also be a decimal mark.
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[\t;|, ]*(?=\n)', re.IGNORECASE)
-_COMMENT = re.compile(r" *#(?![A-Z/0]+[!?]|N/A|[\t;|,])")
+_COMMENT = re.compile(r"^ *#(?![A-Z/0]+[!?]|N/A|[\t;|,]).*", re.MULTILINE)
 _NO_BREAK_GROUP = re.compile(r"[\xa0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?(?P<unit> ?[A-Za-z].*)?")
 # A word that is no month, as in "Mar 1 2025,5".
@@ -32,23 +32,18 @@ _SPACED = re.compile(_NAME + r"""(?:"[^"]*"|\d[^\s,]*)(?: +\d[\d.,']*)+""")
 _END = "end"
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-    def values(self) -> tuple[tuple[int, Kind], ...]:
-        """Return the place and kind of each number and time."""
-        kinds = enumerate(map(kind_of, self.cells))
-        return tuple(value for value in kinds if value[1] in (Kind.NUMBER, Kind.MOMENT))
-
-
 def split_rows(
-    text: str, options: TableOptions, max_rows: int = MAX_ROWS
+    text: str,
+    options: TableOptions,
+    notes: list[str],
+    names: Collection[str] = (),
+    max_rows: int = MAX_ROWS,
+    commented_headings: bool = True,
 ) -> tuple[list[Row], str | None]:
-    """Return the rows that are not blank, and the separator: None for a single column."""
+    """Return the rows that are not blank, and the separator: None for a single column.
+
+    `names` are those of the nodes or columns that the file is expected to have.
+    """
     if not text.isascii():
         # This turns no-break spaces and full-width digits into plain ones.
         text = unicodedata.normalize("NFKC", _NO_BREAK_GROUP.sub("'", text))
@@ -75,19 +70,40 @@ def split_rows(
         raise FileError("a quote opens here and never closes; close or remove it", line)
     if not rows:
         raise FileError("is empty; export it again")
+    if _COMMENT.search(text):
+        lines = enumerate(_lines(text, comments=True), 1)
+        comments = [(number, line) for number, line in lines if _COMMENT.match(line)]
+        split = [Row(number, _cells(line, separator)) for number, line in comments]
+        rows = sorted(rows + named_rows(split, rows, names, notes))
+        if commented_headings:
+            rows = sorted(rows + heading_rows(comments, rows[:SAMPLE_ROWS], names))
     return rows, separator
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield the lines one at a time, with comments made blank."""
+def _cells(line: str, separator: str | None) -> list[str]:
+    try:
+        return next(_split([line], separator)).cells
+    except FileError:  # a comment may hold anything
+        return [line]
+
+
+def _lines(text: str, comments: bool = False) -> Iterator[str]:
+    """Yield the lines one at a time. Comments are made blank unless they are wanted."""
     for number, match in enumerate(re.finditer(r".*\n?", text), 1):
         if len(line := match[0]) > MAX_LINE_LENGTH:
             raise FileError(f"is above the limit of {MAX_LINE_LENGTH:,} characters", number)
-        yield "" if _COMMENT.match(line) else line
+        yield line if comments or not _COMMENT.match(line) else ""
+
+
+def _first_lines(text: str, comments: bool) -> list[str]:
+    lines = islice(filter(str.strip, _lines(text, comments)), SAMPLE_ROWS)
+    return [line[:2000].strip() for line in lines]
 
 
 def _detect_separator(text: str, decimal: str | None) -> str | None:
-    lines = [line[:2000].strip() for line in islice(filter(str.strip, _lines(text)), SAMPLE_ROWS)]
+    lines = _first_lines(text, comments=False)
+    if not any(re.search(r"(?<![#\w])\d", line) for line in lines):
+        lines = _first_lines(text, comments=True)  # all rows, or the headings, start with a #
     comma_is_decimal = decimal == "," and not any('"' in line for line in lines)
     spaced = [_SPACED.fullmatch(line) for line in lines if re.search(r"\d,\d", line)]
     comma_is_decimal |= bool(spaced) and all(spaced)

@@ -8,9 +8,10 @@ from itertools import zip_longest
 
 from emulator.topology.network import listing
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.tables.cells import Cell, Kind, bps_in, is_gap, kind_of, seconds_in
+from scenarios.inputs.tables.cells import Cell, Kind, Row, bps_in, is_gap, kind_of, seconds_in
 from scenarios.inputs.tables.headings import Heading, end_columns, spelling
-from scenarios.inputs.tables.rows import MAX_CELLS, MAX_ROWS, SAMPLE_ROWS, Row
+from scenarios.inputs.tables.numbering import is_numbered, without_numbering
+from scenarios.inputs.tables.rows import MAX_CELLS, MAX_ROWS, SAMPLE_ROWS
 
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sums?|summe|gesamt|averages?|avg|mean|median|peak|(?:min|max)(?:imum)?"
@@ -98,8 +99,8 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
         return None
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells]
     ends, units = end_columns(rows[top].cells) or (), []
-    if body and not body[0].values() and all(is_gap(body[0].cell(end)) for end in ends):
-        units = body.pop(0).cells
+    if body and _holds_units(body[0], ends):
+        units = ["" if i in ends else cell for i, cell in enumerate(body.pop(0).cells)]
     while body and _SUMMARY.fullmatch(body[-1].cells[0]) and not all(map(body[-1].cell, ends)):
         body.pop()
     if not body:
@@ -108,6 +109,12 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
         if not all(map(row.cell, ends)):
             raise FileError("lacks its source or its target; add it, or remove the row", row.line)
     return _headed(rows[top], _with_units(rows[top].cells, units), body, separator)
+
+
+def _holds_units(row: Row, ends: tuple[int, ...]) -> bool:
+    others = (cell.strip("()[] ") for i, cell in enumerate(row.cells) if i not in ends)
+    has_unit = any(bps_in(cell) or seconds_in(cell) for cell in others)
+    return not row.values() and (has_unit or all(is_gap(row.cell(end)) for end in ends))
 
 
 def find_table(rows: list[Row], separator: str | None) -> Sheet:
@@ -135,9 +142,24 @@ def find_table(rows: list[Row], separator: str | None) -> Sheet:
     while len(body) > 1 and _is_summary(body[-1], typical):
         body = body[:-1]
     if top is None:
-        return Sheet([Heading()] * max(len(row.cells) for row in body), body, separator)
+        return _unheaded(body, separator)
     headings = _headings(rows[top], rows[top - 1] if top else None)
     return _headed(rows[top], headings, body, separator)
+
+
+def _unheaded(body: list[Row], separator: str | None) -> Sheet:
+    """A first row of 0, 1, 2 is no data if the next time is 0 too, or the rest has decimals."""
+    notes: list[str] = []
+    if is_numbered(body):
+        top, below = body[0].cells, body[1].cells
+        if not top[0] or not below[0].strip("0.") or all("." in cell for cell in below):
+            body = without_numbering(body, notes)
+        elif len(top) > 2 or not below[0].isdecimal() or int(below[0]) > 1:
+            notes.append(
+                f"line {body[0].line} is read as data; remove it if it only numbers the columns"
+            )
+    headings = [Heading()] * max(len(row.cells) for row in body)
+    return Sheet(headings, body, separator, notes=tuple(notes))
 
 
 def _headed(top: Row, headings: list[Heading], body: list[Row], separator: str | None) -> Sheet:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.tables.cells import Cell, Kind, bps_in, is_gap, unit_of
+from scenarios.inputs.tables.cells import Cell, Kind, Row, bps_in, is_gap, unit_of
 from scenarios.inputs.tables.headings import Heading, end_columns, spelling
-from scenarios.inputs.tables.rows import Row
 from scenarios.inputs.tables.sheet import Sheet, require_room
 
 _SERIES_HEADINGS = {"series", "metric", "link", "interface", "instance", "path", "name"}

@@ -2,41 +2,59 @@
 
 import math
 import re
-from dataclasses import replace
-from itertools import pairwise, product
+from itertools import pairwise
 
-from emulator.links import Vector
+import numpy as np
+
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.tables.cells import Kind, is_gap, kind_of
-from scenarios.inputs.tables.headings import Heading, names_targets, spelling
-from scenarios.inputs.tables.rows import SAMPLE_ROWS, Row
-from scenarios.inputs.tables.sheet import require_room
-from scenarios.inputs.traces.matrices import Entry, Matrices, Pair, Rates, listed
-
-MAX_NODES = 1000
+from scenarios.inputs.tables.cells import Kind, Row, is_gap, kind_of
+from scenarios.inputs.tables.headings import Heading
+from scenarios.inputs.tables.numbering import counts, is_numbered, without_numbering
+from scenarios.inputs.tables.rows import SAMPLE_ROWS
+from scenarios.inputs.traces.labelled import read_labelled
+from scenarios.inputs.traces.matrices import (
+    MAX_NODES,
+    Expected,
+    Matrices,
+    Rates,
+    ends_of,
+    every_pair,
+)
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt)", re.IGNORECASE)
 _HEADINGS = "head a list of demands like source,target,mbps"
 
 
-def read_grids(rows: list[Row], rates: Rates, size: int | None, likely: int | None) -> Matrices:
-    """`size` is the number of nodes that the user gives, and `likely` that of the network."""
+def read_grids(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
     rows = _without_totals(rows)
-    for top, row in enumerate(rows[:SAMPLE_ROWS]):
-        if names := _column_names(row, rows[top + 1 : top + 1 + len(row.cells)], size):
-            return _labelled(row, names, rows[top + 1 :], rates)
+    if _are_numbered_lines(rows, expected):
+        rows = without_numbering(rows, rates.notes)
+    if labelled := read_labelled(rows, rates, expected):
+        return labelled
     first = next((index for index, row in enumerate(rows) if _has_number(row)), None)
     if first is None:
         raise FileError("has no rows of numbers; check the export, or set separator")
     if kind_of(rows[first].cells[0]) is Kind.TEXT:
-        names = [*dict.fromkeys(row.cells[0] for row in rows[first:])]
-        if first or len(names) + 1 != max(len(row.cells) for row in rows):
-            raise FileError(
-                f"does not fit a matrix; give its rows and columns the same names, or {_HEADINGS}",
-                rows[first].line,
-            )
-        return _labelled(Row(0, names), names, rows, rates)
-    return _plain(rows[first - 1].cells if first else [], rows[first:], rates, size, likely)
+        raise FileError(
+            f"does not fit a matrix; give its rows and columns the same names, or {_HEADINGS}",
+            rows[first].line,
+        )
+    return _plain(rows[first - 1].cells if first else [], rows[first:], rates, expected)
+
+
+def _are_numbered_lines(rows: list[Row], expected: Expected) -> bool:
+    """Say whether the first row only numbers the columns, above one matrix to a line."""
+    if not is_numbered(rows):
+        return False
+    body = without_numbering(rows, [])
+    width = len(body[0].cells)
+    side, given = math.isqrt(width), expected.size or expected.likely
+    if side < 2 or side * side != width or any(len(row.cells) != width for row in body):
+        return False
+    if given or len(body) == width:  # which may also be one matrix, below its nodes' numbers
+        return given == side
+    is_one_block = len(rows) % width == 0 and _hollow(rows, width)
+    return not is_one_block and (side > 2 or _hollow(body, side))
 
 
 def _without_totals(rows: list[Row]) -> list[Row]:
@@ -55,58 +73,13 @@ def _has_number(row: Row) -> bool:
     return any(kind_of(cell) is Kind.NUMBER for cell in row.cells)
 
 
-def _column_names(top: Row, below: list[Row], size: int | None) -> list[str]:
-    """Return the names in a row, if the rows below it start with the same names."""
-    for names in (top.cells[1:], top.cells):
-        starts = {spelling(row.cells[0]) for row in below[: len(names)]}
-        fits = all(len(row.cells) <= len(names) + 1 for row in below[: len(names)])
-        if fits and len(starts) == len(names) > 1 and starts == set(map(spelling, names)):
-            # A symmetric matrix also starts its rows with the numbers of its first.
-            if kind_of(top.cells[0]) is not Kind.NUMBER or size == len(names):
-                return names
-            if size is None and _counts(names):
-                raise FileError(
-                    f"may hold the nodes' numbers or rates; set nodes = {len(names)} if numbers, "
-                    f"or nodes = {len(names) + 1}",
-                    top.line,
-                )
-    return []
-
-
-def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
-
-
-def _labelled(top: Row, names: list[str], rows: list[Row], rates: Rates) -> Matrices:
-    rows = [row for row in rows if row.cells != top.cells]
-    require_room(len(rows), len(names))
-    spelt = {spelling(row.cells[0]): row.cells[0] for row in rows[: len(names)]}
-    names = [name if name in spelt.values() else spelt.get(spelling(name), name) for name in names]
-    corner = Heading.of(top.cells[0]) if len(top.cells) > len(names) else Heading()
-    way = -1 if names_targets(corner.text) else 1
-    if way < 0:
-        rates.notes.append("its rows are read as the targets; write from/to in its corner if not")
-    entries, left = [], set[str]()
-    for number, row in enumerate(rows):
-        left = left or set(names)
-        if row.cells[0] not in left or len(row.cells) > len(names) + 1:
-            raise FileError("does not fit the matrix; give each node one row of rates", row.line)
-        left.remove(row.cells[0])
-        for column, name in enumerate(names, 1):
-            cell = row.line, row.cell(column) or "0"
-            source, target = (row.cells[0], name)[::way]
-            entries.append(Entry(number // len(names), source, target, cell))
-    if left:
-        raise FileError(f"has no last row for {min(left)!r}; check that the file is complete")
-    return listed("labelled matrices", entries, replace(rates, heading=corner), names)
-
-
-def _plain(
-    header: list[str], rows: list[Row], rates: Rates, size: int | None, likely: int | None
-) -> Matrices:
+def _plain(header: list[str], rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
     width = len(rows[0].cells)
-    if len(rows) == width + 1 and _counts(rows[0].cells) and _hollow(rows[1:], width):
-        header, rows = rows[0].cells, rows[1:]
+    one_too_many = len(rows) > width > 1 and len(rows) % width == 1
+    if one_too_many and counts(rows[0].cells):
+        is_size = width == (expected.size or expected.likely)
+        if is_size or _hollow(rows[1:], width):
+            header, rows = rows[0].cells, rows[1:]
     for row in rows:
         if len(row.cells) != width:
             raise FileError(
@@ -117,26 +90,19 @@ def _plain(
     if len(header) == width and Heading.of(header[0]).is_time:
         raise FileError(f"has times but no pairs; head its columns like A>B, or {_HEADINGS}")
     header = header if len(header) == width else []
-    nodes = _size(rows, bool(header), size, likely)
+    nodes = _size(rows, bool(header), expected.size, expected.likely)
     height = nodes if nodes == width else 1
     named = height > 1 and len(set(header)) == nodes
-
-    def parse(pairs: list[Pair]) -> tuple[Vector, str]:
-        everything = ((row.line, cell) for row in rows for cell in row.cells)
-        places = [divmod(i * nodes + j, width) for i, j in pairs]
-        cells = [
-            (rows[top + down].line, rows[top + down].cells[across])
-            for top in range(0, len(rows), height)
-            for down, across in places
-        ]
-        rates_bps, unit = rates.parse(cells, everything)
-        return rates_bps.reshape(len(rows) // height, len(pairs)), unit
-
-    names = header if named else [str(node + 1) for node in range(nodes)]
-    layout = f"{nodes} x {nodes} matrices, " + ("in blocks" if height > 1 else "one to a line")
-    pairs = [*product(range(nodes), range(nodes))]
-    lines = [row.line for row in rows[::height]]
-    return Matrices(layout, names, pairs, lines, parse, named=named)
+    blocks = [rows[top : top + height] for top in range(0, len(rows), height)]
+    return Matrices(
+        f"{nodes} x {nodes} matrices, " + ("in blocks" if height > 1 else "one to a line"),
+        header if named else [str(node + 1) for node in range(nodes)],
+        every_pair(nodes),
+        [block[0].line for block in blocks],
+        lambda pairs: rates.in_blocks(blocks, *np.divmod([nodes, 1] @ ends_of(pairs), width)),
+        named=named,
+        grid=True,
+    )
 
 
 def _size(rows: list[Row], headed: bool, size: int | None, likely: int | None) -> int:

@@ -26,8 +26,6 @@ PAIR = re.compile(r"(.+?) ?(?:-?>|\N{RIGHTWARDS ARROW}) ?(.+)")
 
 
 def from_document(document: Document, options: DemandOptions, notes: list[str]) -> Matrices:
-    if not document.demands:
-        raise FileError("holds no demands; give the file that does")
     unit = document.unit or document.customary_unit or ""
     if unit and not (document.unit or options.unit):
         notes.append(f"its demands have no unit and are read as {unit}; unit sets another")

@@ -1,6 +1,7 @@
 """From a file to a trace: the columns of a table, or the traffic between nodes of matrices."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -13,9 +14,9 @@ from scenarios.inputs.formats.document import Document
 from scenarios.inputs.options import TraceOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
 from scenarios.inputs.tables.rows import SAMPLE_ROWS, split_rows
-from scenarios.inputs.tables.sheet import find_table, require_room
+from scenarios.inputs.tables.sheet import Sheet, find_table, require_room
 from scenarios.inputs.traces.columns import rate_columns, time_columns
-from scenarios.inputs.traces.matrices import Matrices
+from scenarios.inputs.traces.matrices import Expected, Matrices
 from scenarios.inputs.traces.series import read_series
 from scenarios.inputs.traces.sources import MAX_BYTES, read_matrices
 from scenarios.inputs.traces.timeline import Series, play
@@ -34,26 +35,50 @@ def read_trace(options: TraceOptions, folder: Path, single: bool) -> tuple[Trace
         if options.source is None and options.target is None:
             kind, series = _table(path, options, notes, single)
         else:
-            kind, matrices = read_matrices(path, options, folder, notes)
+            expected = Expected(_names(options.source, options.target))
+            kind, matrices = read_matrices(path, options, folder, notes, expected)
             series = _between(matrices, options, notes)
     reading = Reading(str(path), (kind, *series.facts), tuple(notes), series.columns())
     return Trace(series.times_s, series.rates_bps, series.names), reading
 
 
+def _names(*choices: tuple[str | int | None, ...] | None) -> set[str]:
+    return {name for chosen in choices for name in chosen or () if name and isinstance(name, str)}
+
+
 def _table(path: Path, options: TraceOptions, notes: list[str], single: bool) -> tuple[str, Series]:
     form, text = open_file(path, MAX_BYTES, options.encoding, notes)
-    kind = form.name
+
+    def played(sheet: Sheet) -> Series:
+        own: list[str] = []
+        series = play(read_series(sheet, options.columns, options, own, single), options, own)
+        notes.extend(own)
+        return series
+
+    def table(commented_headings: bool) -> tuple[str, Series]:
+        names = _names(options.columns, (options.time_column, options.series_column))
+        rows = split_rows(text, options, notes, names, commented_headings=commented_headings)
+        sheet = replace(find_table(*rows), from_grafana=form is GRAFANA)
+        between = _SEPARATORS.get(sheet.separator or "")
+        return f"{form.name} with {between}" if between else form.name, played(sheet)
+
     if form.parse:
-        sheet = form.parse(text)
-    else:
-        _refuse_early(text, options)
-        sheet = replace(find_table(*split_rows(text, options)), from_grafana=form is GRAFANA)
-        kind += f" with {_SEPARATORS[sheet.separator]}" if sheet.separator in _SEPARATORS else ""
-    if isinstance(sheet, Document):
-        if sheet.demands:
-            raise FileError(f"holds {kind} demands between nodes; set source and target")
-        raise FileError(f"is a topology in {kind}, with no rates; give a file of rates")
-    return kind, play(read_series(sheet, options.columns, options, notes, single), options, notes)
+        content = form.parse(text)
+        if not isinstance(content, Document):
+            return form.name, played(content)
+        if content.demands:
+            raise FileError(f"holds {form.name} demands between nodes; set source and target")
+        raise FileError(f"is a topology in {form.name}, with no rates; give a file of rates")
+    _refuse_early(text, options)
+    try:
+        return table(commented_headings=True)
+    except FileError as error:
+        if "#" in text and len(text) < _LARGE_TEXT:
+            with suppress(FileError):
+                found = table(commented_headings=False)
+                notes.append(f"its comment is not read as headings, which would give: {error}")
+                return found
+        raise
 
 
 def _refuse_early(text: str, options: TraceOptions) -> None:
@@ -61,7 +86,7 @@ def _refuse_early(text: str, options: TraceOptions) -> None:
     if len(text) < _LARGE_TEXT:
         return
     try:
-        top = find_table(*split_rows(text[: text.rfind("\n", 0, _LARGE_TEXT // 10)], options))
+        top = find_table(*split_rows(text[: text.rfind("\n", 0, _LARGE_TEXT // 10)], options, []))
         columns = len(rate_columns(top, [0, *time_columns(top, options)], options))
     except FileError:
         return

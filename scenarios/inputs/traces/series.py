@@ -39,7 +39,7 @@ def read_series(
     if clock:
         sheet = replace(sheet, rows=[row for row in sheet.rows if not all(map(is_gap, row.cells))])
     labels = series_columns(sheet, clock, options)
-    chosen = _choose(sheet, clock, labels, choices, options)
+    chosen = _choose(sheet, clock, labels, choices, options, notes)
     rows = [*{stamp(row, clock): row for row in sheet.rows}.values()] if labels else sheet.rows
     require_room(len(rows), len(chosen))
     stamps = [(row.line, stamp(row, clock)) for row in rows] if options.step_s is None else []
@@ -117,7 +117,12 @@ def _unmarked_clock(
 
 
 def _choose(
-    sheet: Sheet, clock: list[int], labels: list[int], choices: Choices, options: DemandOptions
+    sheet: Sheet,
+    clock: list[int],
+    labels: list[int],
+    choices: Choices,
+    options: DemandOptions,
+    notes: list[str],
 ) -> list[Strand | None]:
     """Return the series to play, with None where a link is to be left alone."""
     strands = [Strand(heading, i, sheet.rows) for i, heading in enumerate(sheet.headings)]
@@ -129,6 +134,12 @@ def _choose(
         strands = [*(strands[index] for index in clock[:1]), *found]
     listed = Sheet([strand.heading for strand in strands], [])
     chosen = [None if choice == "" else strands[listed.find(choice)] for choice in choices]
+    texts = [heading.text for heading in listed.headings]
+    notes += [
+        f'columns takes {choice} for a place; write "{choice}" for the column of that name'
+        for choice in choices
+        if isinstance(choice, int) and str(choice) in texts and texts[choice - 1] != str(choice)
+    ]
     for strand in chosen:
         if strand and strand.column in clock:
             raise FileError(

@@ -1,6 +1,8 @@
 """Demands between pairs of nodes: for a whole network, and one pair's as a trace."""
 
+import io
 import json
+import pickle
 from importlib.util import find_spec
 
 import networkx as nx
@@ -11,6 +13,7 @@ from defender.config.errors import InputError
 from scenarios.inputs.demands import read_demands
 from scenarios.inputs.options import DemandOptions, TopologyOptions
 from scenarios.inputs.topologies import read_topology
+from scenarios.inputs.traces import folders, matrices
 from scenarios.schema.traces import DemandTrace
 from tests.support import ROOT, require
 
@@ -78,6 +81,15 @@ SAME = {
         "from,to,rate\n,,[Mbit/s]\n" + each("{a},{b},{rate}\n") + "Total,,120",
         {},
     ),
+    "pandas' numbers above a block": ("0,1,2\n0,10,20\n30,0,0\n0,60,0", MBPS),
+    "pandas' numbers above a line": ("0,1,2,3,4,5,6,7,8\n0,10,20,30,0,0,0,60,0", MBPS),
+    "pandas' numbers around a line": (",0,1,2,3,4,5,6,7,8\n0,0,10,20,30,0,0,0,60,0", MBPS),
+    "pivot table as pandas prints it": (
+        "target A B C\nsource\nA 0 10 20\nB 30 0 0\nC 0 60 0",
+        MBPS,
+    ),
+    "list headed behind a hash": ("# source,target,mbps\n" + each("{a},{b},{rate}\n"), {}),
+    "column labels behind a hash": ("# C B A\n0 60 0\n0 0 30\n20 10 0", MBPS),
     "row labels": ("A,0,10,20\nB,30,0,0\nC,0,60,0", MBPS),
     "column labels": ("A,B,C\n0,10,20\n30,0,0\n0,60,0", MBPS),
     "block": ("0 10 20\n30 0 0\n0 60 0", MBPS),
@@ -87,9 +99,9 @@ SAME = {
 
 @pytest.fixture
 def demands(tmp_path):
-    def read(text, network=TRIANGLE, relative=False, **keys):
-        (tmp_path / "d").write_text(text)
-        return read_demands("d", DemandOptions(**keys), network, tmp_path, relative)
+    def read(text, network=TRIANGLE, relative=False, largest=None, **keys):
+        (tmp_path / "d").write_bytes(text.encode() if isinstance(text, str) else text)
+        return read_demands("d", DemandOptions(**keys), network, tmp_path, relative, largest)
 
     return read
 
@@ -102,6 +114,8 @@ def by_pair(found, row=0):
 def test_every_format_gives_the_same_demands(demands, read, text, keys):
     assert by_pair(demands(text, **keys)) == RATES
     named = {"nodes": ["A", "B", "C"], "source": "C", "target": "B"}
+    if text.startswith("0,1,2\n"):  # without a network, these are the nodes' names
+        named = {"source": "2", "target": "1"}
     assert read(text, DemandTrace, **keys, **named).trace.rates_bps.tolist() == [[60e6]]
 
 
@@ -127,7 +141,7 @@ def test_the_order_of_a_bare_matrix_is_given_or_warned_of(demands, tmp_path):
     (tmp_path / "hosts").write_text("C\nA\nB\n")
     text = "0 1 0\n0 0 0\n0 0 0"
     assert demands(text, nodes="hosts", **MBPS).pairs == (("C", "A"),)
-    assert "A to C; nodes sets another" in demands(text, relative=True).reading.notes[0]
+    assert "A, B, C; nodes sets another" in demands(text, relative=True).reading.notes[0]
 
 
 def test_demands_in_one_direction_are_mirrored_only_on_request(demands):
@@ -139,7 +153,10 @@ def test_demands_in_one_direction_are_mirrored_only_on_request(demands):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("source,target,mbps\nA,D,1", {}, "no node is called 'D'"),
+        ("source,target,mbps\nA,B,1\nA,D,1", {}, "line 3: no node is called 'D'"),
+        ("from,A,B,C\nA,0,1,2\nB,5,0,1\nCC,1,2,0", MBPS, "line 4: .*'CC'; did you mean 'C'"),
+        ("from,A,B,C\nA,0,1,2\nX,5,0,1\nC,1,2,0", MBPS, "line 3: no node is called 'X'"),
+        ("from,A,B,CC\nA,0,1,2\nB,5,0,1\nC,1,2,0", MBPS, "line 1: no node is called 'CC'"),
         ("source,target,mbps\nA,B,1\nA,B,2", {}, "line 3: repeats the pair A>B"),
         ("source,target,rate\nA,B,1", {}, "line 2: '1' has no unit"),
         ("source,target,low,high\nA,B,1,2", MBPS, "several columns"),
@@ -170,6 +187,10 @@ def test_bad_demands_get_a_message(demands, text, keys, message):
         ("time,src,dst,mbps\n0,1,2,100\n0,2,1,200\n1,1,2,110\n1,2,1,210", {}, [100, 110]),
         ("0,1,2,100\n0,2,1,200\n1,1,2,110", {}, "head a list of demands"),
         ("time,a,b,c\n5,10,20,30", {}, "has times but no pairs"),
+        ("0,1,2,3,4,5,6,7,8\n0,10,2,3,0,4,5,6,0\n0,20,2,3,0,4,5,6,0", {}, [10, 20]),
+        ("0,1,2,3\n4,0,5,6\n7,8,0,9\n1,2,3,0", {}, [1]),
+        ("-,10,20\n10,-,5\n30,5,-", {}, [10]),
+        ("source,1,2,3\n1,,10,20", {}, [10]),
         ("0 5 6\n60 7 8\n120 9 4", {}, "remove any times"),
         ("0,1,2,3\n0,10,2,3\n4,0,5,6\n7,8,0,9\n1,2,3,0", {}, "name or its place"),
         ("0,1,2,3\n1,0,10,2\n2,3,0,4\n3,5,6,0", {}, "set nodes = 3 if numbers"),
@@ -216,3 +237,136 @@ def test_a_column_that_names_no_pair_is_not_dropped_in_silence(demands):
 def test_a_node_that_is_spelt_in_two_ways_over_time_is_not_counted_twice(demands):
     with pytest.raises(InputError, match="writes 'B' in several ways"):
         demands("time_s,src,dst,mbps\n0,A,B,1\n1,A,b,1", gaps="hold")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("source,A,B,C\nA,,10,20\nB,5,,15", {"AB": 10, "AC": 20, "BA": 5, "BC": 15}),
+        (",B,C\nA,10,20\nB,,15\nC,5,0", {"AB": 10, "AC": 20, "BC": 15, "CB": 5}),
+        ("source,B,C\nA,10,20", {"AB": 10, "AC": 20}),
+        ("to/from,A,B\nC,1,2\nA,0,3", {"AC": 1, "BC": 2, "BA": 3}),
+        (",0,1,2\n0,0,10,0\n1,0,0,0\n2,5,0,0", {"AB": 10, "CA": 5}),
+    ],
+)
+def test_a_pivot_table_needs_no_row_or_column_for_an_idle_node(demands, text, expected):
+    assert {a + b: rate for (a, b), rate in by_pair(demands(text, **MBPS)).items()} == expected
+
+
+@pytest.mark.parametrize(
+    "text", ["source,target,mbps\n#1,#2,5\n# #2,#1,7", ",#1,#2\n#1,0,5\n#2,0,0", "#1 #2\n0 5\n0 0"]
+)
+def test_a_node_of_the_network_starts_no_comment(demands, text):
+    network = read_topology(nx.path_graph(["#2", "#1"]), ANY_CAPACITY).network
+    assert by_pair(demands(text, network, **MBPS)) == {("#1", "#2"): 5}
+
+
+@pytest.mark.parametrize("labels", [{}, {0: "A", 1: "B", 2: "C", 10: "D"}])
+def test_a_bare_matrix_follows_the_numbers_of_nodes_that_are_listed_out_of_order(demands, labels):
+    graph = nx.path_graph([0, 10, 2, 1])
+    nx.set_node_attributes(graph, labels, "label")
+    network = read_topology(graph, ANY_CAPACITY).network
+    found = demands("0 7 0 0\n0 0 0 0\n0 0 0 0\n0 0 0 0", network, **MBPS)
+    assert found.pairs == ((labels.get(0, "0"), labels.get(1, "1")),)
+    assert "out of order" in found.reading.notes[0]
+
+
+def test_the_largest_pairs_are_kept_and_the_share_left_out_is_told(demands):
+    found = demands(SAME["list"][0], largest=2)
+    assert by_pair(found) == {("B", "A"): 30, ("C", "B"): 60}
+    assert "largest 2 of 4 pairs are kept, which leaves out 25% of" in found.reading.notes[0]
+
+
+@pytest.mark.parametrize(("text", "keys"), SAME.values(), ids=SAME)
+def test_the_quick_way_with_many_cells_gives_the_same_demands(demands, monkeypatch, text, keys):
+    monkeypatch.setattr(matrices, "_MANY_CELLS", 1)
+    assert by_pair(demands(text, **keys)) == RATES
+
+
+def saved(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+GRID = np.array([[0, 10, 20], [30, 0, 0], [0, 60, 0]])
+
+
+@pytest.mark.parametrize(
+    "array", [GRID, GRID.ravel(), np.asfortranarray(GRID, ">f4"), [0 * GRID, GRID], [GRID.flat] * 9]
+)
+def test_an_array_holds_one_matrix_or_a_series(demands, array):
+    assert by_pair(demands(saved(array), step="1s", **MBPS), -1) == RATES
+
+
+class Bomb:
+    def __reduce__(self):
+        return pytest.fail, ("it was unpickled",)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (saved([Bomb()]), "never unpickled"),
+        (pickle.dumps(Bomb()), "is a binary pickle.*as text"),
+        (pickle.dumps(GRID, 0), "is a binary pickle"),
+        (b"\x89HDF\r\n\x1a\n" + GRID.tobytes(), "is a binary file; save it as text"),
+        (saved(GRID)[:-8], "is damaged"),
+        (saved(GRID).replace(b"(3, 3), }     ", b"(99999,99999)}"), "is damaged"),
+        (saved(GRID[:2]), r"has the shape \(2, 3\)"),
+        (saved(GRID.astype(str)), "and no rates"),
+        (saved(-GRID), "row 0, column 1 .* holds -10"),
+    ],
+    ids=range(9),
+)
+def test_other_binary_files_are_refused_and_never_unpickled(demands, data, message):
+    with pytest.raises(InputError, match=f"^d: .*{message}"):
+        demands(data, **MBPS)
+
+
+@pytest.fixture
+def series(tmp_path):
+    """Read SNDlib's files with these times and totals, unpacked beside a README."""
+
+    def read(totals, **keys):
+        (folder := tmp_path / "tms/unpacked").mkdir(parents=True, exist_ok=True)
+        (folder / "README.txt").write_text("Matrices of our backbone.")
+        for time, total in totals.items():
+            demand = f"D ( A B ) 1 {total} UNLIMITED\n" if total else ""
+            (folder / f"{time}.txt").write_text(native(demand, time))
+        return read_demands("tms", DemandOptions(**keys), TRIANGLE, tmp_path)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("times", "keys", "apart_s"),
+    [
+        (["20240301", "20240302"], {}, 86400),
+        (["202402", "202403"], {}, 29 * 86400),
+        (["20240301-09", "20240301-10"], {}, 3600),
+        (["2024-03-01T09:00", "2024-03-01T09:05"], {}, 300),
+        (["01.03.24", "02.03.24"], {"time_format": "%y.%m.%d"}, 365 * 86400),
+        (["early", "late"], {"step": "1min"}, 60),
+    ],
+)
+def test_a_folder_may_be_dated_by_the_month_the_day_or_otherwise(series, times, keys, apart_s):
+    found = series(dict(zip(times, [20, 40], strict=True)), **keys)
+    assert (found.times_s.tolist(), found.rates_bps.tolist()) == ([0, apart_s], [[20e6], [40e6]])
+    assert found.reading.assumed == ("these files hold no matrix and are skipped: README.txt",)
+
+
+def test_a_file_with_no_demands_is_a_gap(series):
+    totals = {"20240301": 20, "20240302": 0, "20240303": 60, "20240304": 0}
+    assert series(totals, gaps="zero").rates_bps.ravel().tolist() == [20e6, 0, 60e6, 0]
+    held = series(totals)
+    assert held.rates_bps.ravel().tolist() == [20e6, 20e6, 60e6, 60e6]
+    assert "its gaps (2) hold" in held.reading.notes[-1]
+    with pytest.raises(InputError, match=r"20240302\.txt: holds no demands"):
+        series(totals, gaps="refuse")
+
+
+def test_a_folder_beyond_the_limit_gives_its_first_matrices_and_says_so(series, monkeypatch):
+    monkeypatch.setattr(folders, "MAX_RATES", 2)
+    found = series({"202401": 1, "202402": 2, "202403": 3})
+    assert found.rates_bps.ravel().tolist() == [1e6, 2e6]
+    assert "only the first 2 of its 4 files" in found.reading.notes[0]

@@ -188,6 +188,26 @@ def test_a_column_of_traffic_is_not_taken_for_the_capacity_beside_it(topology):
     assert found.reading.assumed == ("these columns are not read: 'mbps'",)
 
 
-def test_weights_on_only_some_links_get_a_warning(topology):
-    (note,) = topology("source,target,mbps,delay_ms,cost\nA,B,1,1,50\nB,C,1,1,\n").reading.assumed
-    assert "gives 1 to the links that have none (1)" in note
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("source,target,capacity_mbps,delay_ms\n,,,ms\nA,B,100,25", None),
+        ("source,target,capacity_mbps,delay_ms\nname,name,Mbit/s,[ms]\nA,B,100,25", None),
+        ("source,target,capacity_mbps,length_km\n,,,km\nA,B,100,5000", None),
+        ("source,target,capacity_mbps (Mbit/s),delay_ms (ms)\nA,B,100,25", None),
+        ("source,target,capacity_mbps,delay_ms\n,,,us\nA,B,100,25000", "read in us, against"),
+        ("# links\n# source,target,capacity_mbps,delay_ms\nA,B,100,25", None),
+        ("# source target capacity_mbps delay_ms\nA B 100 25\n# B C 100 25", None),
+        ("source,target,mbps,delay_ms\nA,B,100,25\n#C,B,1,1", "line 3 is skipped as a comment"),
+    ],
+)
+def test_headings_are_found_behind_a_hash_and_above_a_row_of_units(topology, text, warning):
+    found = topology(text)
+    assert queues(found) == [("AB", 100e6, 0.025, None), ("BA", 100e6, 0.025, None)]
+    assert [warning in note for note in found.reading.notes] == [True] * bool(warning)
+
+
+def test_a_name_that_starts_with_a_hash_starts_no_comment(topology):
+    found = topology("source,target,mbps,delay_ms\nB,#3,1,1\n#3,#4,1,1\n#4,A,1,1\n# A,B,1,1")
+    assert (found.network.names, len(found.network.edges)) == (["B", "#3", "#4", "A"], 3)
+    assert found.reading.notes == []

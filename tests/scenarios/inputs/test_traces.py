@@ -271,3 +271,24 @@ def test_a_damaged_trace_is_read_or_refused_but_never_crashes(read, text, data):
     assert trace.times_s[0] == 0
     assert (np.diff(trace.times_s) > 0).all()
     assert (trace.rates_bps >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "warning"),
+    [
+        ("# time_s,in_mbps,out_mbps\n0,10,1\n5,20,2", {"columns": "in_mbps"}, None),
+        ("# saved by numpy\n#time_ms,mbps\n0.0e0 1.0e1\n5.0e3 2.0e1", {}, None),
+        ("# time (s) rate (Mbit/s)\n# -----\n0 10\n5 20", {}, None),
+        ("# a;b\n1;10\n2;20", {"columns": "b", "step": "5s", "unit": "Mbit/s"}, None),
+        ("# uplink traffic\n0 10\n5 20", {"unit": "Mbit/s"}, "read as seconds"),
+        ("# time series\n10 1\n20 2", {"columns": 1, "step": "5s", "unit": "Mbps"}, "not read as"),
+        ("0,1\n0,10\n5,20", {"unit": "Mbit/s", "time_format": "s"}, "only numbers the columns"),
+        (",0,1\n0,0,10\n1,5,20", {"unit": "Mbit/s", "time_format": "s"}, "only numbers the"),
+        ("time_s,1,2\n0,10,1\n5,20,2", {"columns": 2, "unit": "Mbit/s"}, 'write "2" for'),
+    ],
+)
+def test_a_heading_is_taken_neither_for_a_comment_nor_for_data(read, text, keys, warning):
+    found = read(text, **keys)
+    assert found.trace.times_s.tolist() == [0, 5]
+    assert found.trace.rates_bps.tolist() == [[10e6], [20e6]]
+    assert warning in found.reading.notes[-1] if warning else not found.reading.notes

@@ -8,6 +8,7 @@ from tests.scenarios.networks.cases import links, pairs, triangle
 from tests.support import small_scenario
 
 APART = {"links": links("AB", "CD")}
+ONE_WAY = {"links": links("AB", directed=True)}
 GRAVITY = {"matrix": "gravity"}
 FIRE = {"kind": "crossfire", "target": ["B"], "budget": "1Gbit/s"}
 
@@ -44,7 +45,9 @@ def generated(graph):
         ({"traffic": GRAVITY | {"utilisation": 0.5, "rate": "1Mbit/s"}}, "stands beside rate"),
         ({"traffic": {"pairs": pairs(AB=0), "utilisation": 0.5}}, "every pair's rate is 0"),
         ({"traffic": GRAVITY | {"kind": "tcp", "flows": 20_000}}, "makes 120,000"),
-        ({"network": generated(nx.path_graph(257)), "traffic": GRAVITY}, "65,792 pairs"),
+        ({"network": generated(nx.path_graph(317)), "traffic": GRAVITY}, "100,172.*largest"),
+        ({"network.links": links("AB") * 4001}, "network.links: has 4,001 links"),
+        ({"traffic.largest": 1}, "traffic.largest: needs a matrix"),
         ({"network": generated(nx.path_graph(1001))}, "1,001 nodes, and the limit"),
         ({"network": generated(nx.complete_graph(64))}, "4,032 links"),
         ({"faults": [{"node": "Z", "start": 0}]}, r"faults\[0\].node: no node is called"),
@@ -75,6 +78,21 @@ def test_a_network_may_have_a_longer_file_than_parallel_links(tmp_path):
     assert len(scenarios.load(tmp_path / "long.toml").links) == 6
 
 
+@pytest.mark.parametrize("table", ["[[network.links]]\nends = [1, 2]\n", "{ ends = [1, 2] },"])
+def test_a_long_file_with_too_many_links_is_refused_before_it_is_parsed(tmp_path, table):
+    (tmp_path / "long.toml").write_text("[network]\nnot TOML\n" + table * 60_000)
+    with pytest.raises(scenarios.InputError, match="60,000 links, and the limit is 4,000"):
+        scenarios.load(tmp_path / "long.toml")
+
+
+def test_the_largest_pairs_of_a_gravity_matrix_keep_their_proportions():
+    traffic = GRAVITY | {"matrix_seed": 5, "rate": "1Mbit/s"}
+    whole, kept = (scenarios.load(triangle(traffic=traffic | k)) for k in ({}, {"largest": 2}))
+    largest = sorted(next(whole.pair_steps())[1])[-2:]
+    assert sorted(next(kept.pair_steps())[1] * sum(largest) / 1e6) == pytest.approx(largest)
+    assert f"leaves out {100 - sum(largest) / 1e4:.3g}% of the demand" in cautions(kept)[0]
+
+
 def test_a_matrix_of_the_wrong_size_is_refused(tmp_path):
     (tmp_path / "matrix.csv").write_text("0,1,2,3\n" * 4)
     traffic = {"matrix": tmp_path / "matrix.csv", "unit": "Mbit/s", "nodes": 4}
@@ -86,6 +104,12 @@ def test_a_matrix_of_the_wrong_size_is_refused(tmp_path):
     ("keys", "warning"),
     [
         ({"network": APART, "traffic": GRAVITY}, "leaves out 8 pairs"),
+        ({"network": {"links": links("AB", weight=9) + links("BC")}}, "1 to the links that have"),
+        (
+            {"network": ONE_WAY, "traffic": {"kind": "tcp", "pairs": pairs(AB=1)}},
+            "no path leads back",
+        ),
+        ({"traffic": GRAVITY | {"largest": 2, "rate": "1Mbit/s"}}, "only the largest 2 of 6 pairs"),
         ({"traffic": {"pairs": pairs(AB=150)}}, "loads A>B to 150%"),
         ({"traffic": {"pairs": pairs(AC=1)}, "attacks": [FIRE]}, "no pair enters or leaves"),
     ],
