@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from defender.action import Action
     from defender.catalogue import built_in
     from defender.checker import DefenderError, check_defender
     from defender.interface import (
@@ -14,9 +15,11 @@ if TYPE_CHECKING:
         Network,
         Persists,
         Routes,
+        Sources,
     )
 
 __all__ = [
+    "Action",
     "Belief",
     "Defender",
     "DefenderError",
@@ -25,6 +28,7 @@ __all__ = [
     "Network",
     "Persists",
     "Routes",
+    "Sources",
     "built_in",
     "check_defender",
 ]

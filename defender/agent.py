@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from defender.action import NO_RULES, Action, ActionError, rules_of
 from defender.interface import (
     Belief,
     Defender,
@@ -20,7 +21,7 @@ from defender.interface import (
 NO_BELIEF = Belief()
 
 
-class SplitError(ValueError):
+class SplitError(ActionError):
     """A defender returned something that is not a split."""
 
 
@@ -97,6 +98,7 @@ class Agent:
 
     Traffic leaves a down link at once, as it does on any router; that move is not limited.
     `split` is never changed in place, and stays the same object while its values stand still.
+    `rules` are the priorities and limits of the defender's last answer.
     """
 
     def __init__(self, defender: Defender, network: Network) -> None:
@@ -104,22 +106,27 @@ class Agent:
         self.network = network
         home = network.capacity_bps if network.routes is None else network.routes.home
         self.split = as_split(getattr(defender, "initial_split", home), len(home), network.routes)
+        self.rules = NO_RULES
         self._wanted = self.split
         self._asked = self._up = b""
         self._reached: Vector | None = None
         self._explain = defender.explain if isinstance(defender, Explains) else None
 
     def observe(self, measurement: Measurement) -> None:
-        """Pass a measurement to the defender and note the split that it wants."""
+        """Pass a measurement to the defender and note what it wants."""
         self.want(self.defender.step(measurement))
 
-    def want(self, shares: Any) -> None:
-        """Note the split to steer towards, or raise SplitError and keep the last one."""
+    def want(self, answer: Any) -> None:
+        """Note a split or an Action, or raise ActionError and keep the last one."""
+        shares, rules = answer, NO_RULES
+        if isinstance(answer, Action):
+            shares, rules = answer.split, rules_of(answer)
         is_vector = type(shares) is np.ndarray and shares.ndim == 1 and shares.dtype == np.float64
         asked = shares.tobytes() if is_vector else b""
         if not asked or asked != self._asked:
             self._wanted = as_split(shares, len(self.split), self.network.routes)
             self._asked, self._reached = asked, None
+        self.rules = rules
 
     def steer(self, up: Mask) -> Vector:
         """Take one step towards the wanted split and return the split to apply."""

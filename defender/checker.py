@@ -12,7 +12,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from defender.agent import Agent, SplitError
+from defender.action import ActionError
+from defender.agent import Agent
 from defender.interface import (
     AttackerModel,
     Belief,
@@ -23,6 +24,7 @@ from defender.interface import (
     Persists,
     Queue,
     Routes,
+    Sources,
     Vector,
 )
 
@@ -30,6 +32,7 @@ SAMPLES_PER_SITUATION = 12
 _INTERVAL_S = 0.1
 _PACKET_BYTES = 1500
 _FLOOD = 1.2  # capacities
+_SOURCES = 50
 
 
 class DefenderError(AssertionError):
@@ -69,6 +72,8 @@ class _Setting(NamedTuple):
     packet_bytes: float = _PACKET_BYTES
     sees_flood: bool = True
     max_move: float = 1.0
+    sampling: int | None = None
+    """That of the sources, if they are seen."""
 
     def network(self, links: int, routed: bool) -> Network:
         return Network(
@@ -94,7 +99,7 @@ def _ring(links: int) -> Routes:
 
 
 _SETTINGS = (
-    _Setting("equal links", (1e8,), ("fifo",)),
+    _Setting("equal links, with sources", (1e8,), ("fifo",), sampling=1),
     _Setting(
         "unequal links, fluid traffic and a limit on moves",
         (1e11, 1e10, 4e10),
@@ -102,7 +107,13 @@ _SETTINGS = (
         packet_bytes=0,
         max_move=0.1,
     ),
-    _Setting("slow links and other_bps = None", (1e6, 2e6), ("fifo",), sees_flood=False),
+    _Setting(
+        "slow links, sampled sources and other_bps = None",
+        (1e6, 2e6),
+        ("fifo",),
+        sees_flood=False,
+        sampling=10,
+    ),
 )
 
 
@@ -110,10 +121,30 @@ _SETTINGS = (
 def _blaming(place: str) -> Iterator[None]:
     try:
         yield
-    except (DefenderError, SplitError) as error:
+    except (DefenderError, ActionError) as error:
         raise DefenderError(f"{place}: {error}") from error.__cause__
     except Exception as error:
         raise DefenderError(f"{place}: it raised {type(error).__name__}: {error}") from error
+
+
+def _sources(pairs_bps: Vector, sampling: int, sample: int) -> Sources:
+    """Return a few sources that carry the pairs' traffic. Ever higher numbers turn up."""
+    rng = np.random.default_rng(sample)
+    source = np.flatnonzero(rng.random(_SOURCES + sample) < 0.25)
+    pair = rng.integers(len(pairs_bps), size=len(source))
+    rate_bps, packet_bytes = pairs_bps[pair] / np.bincount(pair)[pair], 0
+    if sampling > 1:
+        packet_bytes = _PACKET_BYTES
+        packet_bps = 8 * packet_bytes * sampling / _INTERVAL_S
+        rate_bps = rng.poisson(rate_bps / packet_bps).astype(np.float64) * packet_bps
+    seen = rate_bps > 0
+    return Sources(
+        source=source[seen],
+        pair=pair[seen],
+        rate_bps=rate_bps[seen],
+        sampling=sampling,
+        packet_bytes=packet_bytes,
+    )
 
 
 def _measure(
@@ -135,6 +166,7 @@ def _measure(
         )
     offered_bps = routes.per_link(sent_bps, len(up)) + other_bps
     passed = up * capacity_bps / np.maximum(offered_bps, capacity_bps)
+    sampling = setting.sampling
     return Measurement(
         time_s=sample * _INTERVAL_S,
         interval_s=_INTERVAL_S,
@@ -145,6 +177,7 @@ def _measure(
         up=up,
         packet_bytes=setting.packet_bytes,
         age_s=situation.age_s,
+        sources=_sources(routes.per_pair(sent_bps), sampling, sample) if sampling else None,
     )
 
 
@@ -153,6 +186,8 @@ def _unchanged(given: Measurement | Network) -> Iterator[None]:
     values = {field.name: getattr(given, field.name) for field in dataclasses.fields(given)}
     if (routes := values.get("routes")) is not None:
         values |= {f"routes.{name}": array for name, array in vars(routes).items()}
+    if (sources := values.get("sources")) is not None:
+        values |= {f"sources.{name}": getattr(sources, name) for name in sources.__slots__}
     before = {name: a.tobytes() for name, a in values.items() if isinstance(a, np.ndarray)}
     yield
     for name in before:
@@ -186,23 +221,24 @@ def _build(factory: DefenderFactory, network: Network) -> Defender:
     return defender
 
 
-def _play(defender: Defender, network: Network, setting: _Setting) -> list[Vector]:
-    """Take a defender through every situation, and return the splits that were in force."""
+def _play(defender: Defender, network: Network, setting: _Setting) -> list[bytes]:
+    """Take a defender through every situation, and return what was in force in each sample."""
     with _blaming("at the start"):
         agent = Agent(defender, network)
         _check_belief(agent.belief(), len(network.names))
     rng = np.random.default_rng(0)
-    splits: list[Vector] = []
+    answers: list[bytes] = []
     for situation in _SITUATIONS:
         with _blaming(situation.words), _unchanged(network):
             for number in range(SAMPLES_PER_SITUATION):
-                measurement = _measure(agent, setting, situation, len(splits) + 1, rng)
-                splits.append(agent.split)
+                measurement = _measure(agent, setting, situation, len(answers) + 1, rng)
+                tables = (table for table in (agent.split, *agent.rules) if table is not None)
+                answers.append(b"".join(table.tobytes() for table in tables))
                 if number % situation.every == 0:
                     with _unchanged(measurement):
                         agent.observe(measurement)
                 _check_belief(agent.belief(), len(network.names))
-    return splits
+    return answers
 
 
 def _state(defender: Persists) -> Any:
@@ -228,7 +264,7 @@ def _check_restoring(trained: Persists, fresh: Any) -> None:
 
 
 def _check_on(factory: DefenderFactory, setting: _Setting, links: int, routed: bool) -> None:
-    def play(prepare: Callable[[Defender], None] | None = None) -> tuple[Defender, list[Vector]]:
+    def play(prepare: Callable[[Defender], None] | None = None) -> tuple[Defender, list[bytes]]:
         network = setting.network(links, routed)
         with _blaming("when called with (network, rng)"):
             defender = _build(factory, network)
@@ -237,9 +273,9 @@ def _check_on(factory: DefenderFactory, setting: _Setting, links: int, routed: b
         return defender, _play(defender, network, setting)
 
     (trained, first), (_, second) = play(), play()
-    if not np.array_equal(first, second):
+    if first != second:
         raise DefenderError(
-            "the same seed gave different splits; draw random numbers only from `rng`, "
+            "the same seed gave different splits or actions; draw random numbers only from `rng`, "
             "and share no state between instances"
         )
     if isinstance(trained, Persists):
@@ -252,8 +288,8 @@ def check_defender(
     """Raise DefenderError unless what `factory(network, rng)` makes keeps a defender's contract.
 
     `links` are the sizes of network to try: parallel links or, if `routed`, links that many pairs
-    share. The contract: a valid split in every situation, the same splits for the same seed, inputs
-    left as they were, and a sound belief and saved state where the defender offers them.
+    share. The contract: a valid split or Action in every situation, the same ones for the same
+    seed, inputs left as they were, and a sound belief and saved state where it offers them.
     """
     __tracebackhide__ = True
     sizes = list(links)

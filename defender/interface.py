@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from defender.action import Action
+
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
@@ -109,6 +111,22 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Sources:
+    """What each source that was seen in a sample offered to a pair, before any limit or loss.
+
+    A source keeps its number for the whole run. Numbers ascend here, and each is listed once.
+    """
+
+    source: Indices
+    pair: Indices
+    rate_bps: Vector
+    sampling: int = 1
+    """One packet in this many was seen, and the rates are scaled up to make up for that."""
+    packet_bytes: float = 0.0
+    """Where packets were sampled, the size of one."""
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
 class Measurement:
     """What a router counted during one sample interval.
 
@@ -132,6 +150,8 @@ class Measurement:
     """The mean size of the packets counted, which sets the counting noise; 0 for a fluid."""
     age_s: float = 0.0
     """How long after `time_s` the measurement reached the agent."""
+    sources: Sources | None = None
+    """None where traffic is not told apart by source: without users, and on a router."""
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -162,8 +182,8 @@ class Belief:
 class Defender(Protocol):
     """Chooses the split. An optional `initial_split` attribute replaces the start at home."""
 
-    def step(self, measurement: Measurement) -> Vector:
-        """Return the share of its pair's traffic that each route should get next."""
+    def step(self, measurement: Measurement) -> Vector | Action:
+        """Return the share of its pair's traffic that each route should get next, or an Action."""
 
 
 @runtime_checkable

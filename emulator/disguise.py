@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from emulator.attackers.bots import Botnet
 from emulator.engine import Counter
+from emulator.floods import added, priorities_of
 from emulator.links import Vector
+from emulator.routes import Route
 from emulator.topology.routing import Routing
-from emulator.traffic import Flood
+from emulator.traffic import PRIORITIES, Flood
 
 
 class Hidden(NamedTuple):
@@ -21,41 +23,69 @@ class Hidden(NamedTuple):
     other: Vector
 
 
+def _passed(offered: NDArray[np.float64], lost: Vector) -> NDArray[np.float64]:
+    """Return the share of each priority that each link passes, if it loses the lowest first."""
+    shares = offered / np.maximum(offered.sum(axis=0), 1e-9)
+    below = shares.sum(axis=0) - shares.cumsum(axis=0)
+    return 1 - np.clip((lost - below) / np.maximum(shares, 1e-12), 0, 1)
+
+
 class Disguise:
-    """Restates a disguised flood by routes, which is how the engines carry it."""
+    """Restates disguised floods by routes, which is how the engines carry them."""
 
     def __init__(self, routing: Routing) -> None:
         self._routing = routing
-        self._offered_bps = np.zeros(len(routing.routes))
-        self._offered_bytes = np.zeros(len(routing.routes))
+        self._offered_bps = np.zeros((PRIORITIES, len(routing.routes)))
+        self._offered_bytes: NDArray[np.float64] | None = None
         self._elastic = self._beside_others = False
+        self._used = np.zeros(len(routing.routes), dtype=np.bool_)
+        self._paths: tuple[Route, ...] = ()
+        self._last: tuple[object, object, object] = (None, None, None)
 
-    def routed(self, flood: Flood, split: Vector) -> Flood:
-        routes = self._routing.routes
-        rates_bps, flows = flood.rates_bps[routes.pair] * split, None
-        self._offered_bps = rates_bps
+    def carry(self, flood: Flood, bots: Flood | None, split: Vector, seconds: float) -> Flood:
+        """Return the attacker's flood and its `bots`' as one, which the engine carries so long."""
+        hidden = [one for one in (flood, bots) if one is not None and one.disguised]
+        is_open = not flood.disguised and (flood.tcp_flows is not None or flood.rates_bps.any())
+        self._beside_others |= bool(is_open)
+        if not hidden:
+            return flood
+        if any(now is not last for now, last in zip((flood, bots, split), self._last, strict=True)):
+            routed = self._routed(added(hidden), split)
+            self._last = flood, bots, split
+            self._total = added([flood, routed]) if is_open else routed
+        before = 0 if self._offered_bytes is None else self._offered_bytes
+        self._offered_bytes = before + self._offered_bps * (seconds / 8)
+        self._elastic |= hidden[0].tcp_flows is not None
+        return self._total
+
+    def _routed(self, flood: Flood, split: Vector) -> Flood:
+        pair = self._routing.routes.pair
+        offered_bps = rates_bps = flood.rates_bps[pair] * split
+        flows = None
         if flood.tcp_flows is not None:
-            flows = Botnet(1.0).send(flood.tcp_flows[routes.pair] * split, split > 0, 0).tcp_flows
+            flows = Botnet(1.0).send(flood.tcp_flows[pair] * split, split > 0, 0).tcp_flows
             assert flows is not None
             widest_bps = self._routing.graph.capacity_bps.max()
-            self._offered_bps = rates_bps + flows * min(flood.bot_rate_bps, widest_bps)
-        used = np.flatnonzero(self._offered_bps)
-        hops = zip(routes.first_hop[used], routes.first_hop[used + 1], strict=True)
+            offered_bps = rates_bps + flows * min(flood.bot_rate_bps, widest_bps)
+        priorities = priorities_of(flood)[pair]
+        self._offered_bps = priorities.T * offered_bps
+        self._use(offered_bps > 0)
         return replace(
             flood,
-            rates_bps=rates_bps[used],
-            tcp_flows=None if flows is None else flows[used],
-            routes=tuple(tuple(routes.links[first:stop].tolist()) for first, stop in hops),
+            rates_bps=rates_bps[self._used],
+            tcp_flows=None if flows is None else flows[self._used],
+            priorities=None if flood.priorities is None else priorities[self._used],
+            routes=self._paths,
             disguised=False,
         )
 
-    def carried(self, flood: Flood, seconds: float) -> None:
-        """Note that the engine has carried the attacker's flood for this long."""
-        if flood.disguised:
-            self._offered_bytes += self._offered_bps * (seconds / 8)
-            self._elastic |= flood.tcp_flows is not None
-        else:
-            self._beside_others |= flood.tcp_flows is not None or bool(flood.rates_bps.any())
+    def _use(self, wanted: NDArray[np.bool_]) -> None:
+        """A route that falls idle stays listed, so that the engines seldom meet new routes."""
+        if (wanted & ~self._used).any():
+            self._used |= wanted
+            first_hop, links = self._routing.routes.first_hop, self._routing.routes.links.tolist()
+            hops = zip(first_hop[:-1][self._used], first_hop[1:][self._used], strict=True)
+            self._paths = tuple(tuple(links[first:stop]) for first, stop in hops)
 
     def collect(self, counts: NDArray[np.float64]) -> Hidden | None:
         """Engines count a flood by link, so each route is given the losses of its links.
@@ -63,15 +93,17 @@ class Disguise:
         TCP bots send less than they offer: as much less as on the link that holds them back most.
         """
         sent, elastic, beside_others = self._offered_bytes, self._elastic, self._beside_others
-        self._elastic = self._beside_others = False
-        if not sent.any():
+        self._offered_bytes, self._elastic, self._beside_others = None, False, False
+        if sent is None or not sent.any():
             return None
-        self._offered_bytes = np.zeros(len(sent))
+        sent = sent[sent.any(axis=1)]
         routes, crossings = self._routing.routes, self._routing.crossings
         counted, firsts = counts[Counter.ATTACK_SENT_BYTES], routes.first_hop[:-1]
         if elastic:
-            kept = np.minimum(counted / np.maximum(sent @ crossings, 1e-9), 1)
+            kept = np.minimum(counted / np.maximum(sent.sum(axis=0) @ crossings, 1e-9), 1)
             sent = sent * np.minimum.reduceat(kept[routes.links], firsts)
-        passed = 1 - np.minimum(counts[Counter.ATTACK_DROPPED_BYTES] / np.maximum(counted, 1e-9), 1)
-        delivered = sent * np.multiply.reduceat(passed[routes.links], firsts)
-        return Hidden(sent, delivered, np.maximum(counted - sent @ crossings, 0) * beside_others)
+        offered = sent @ crossings
+        passed = _passed(offered, counts[Counter.ATTACK_DROPPED_BYTES] / np.maximum(counted, 1e-9))
+        delivered = sent * np.multiply.reduceat(passed[:, routes.links], firsts, axis=1)
+        other = np.maximum(counted - offered.sum(axis=0), 0) * beside_others
+        return Hidden(sent.sum(axis=0), delivered.sum(axis=0), other)

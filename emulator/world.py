@@ -5,6 +5,7 @@ import math
 import operator
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,24 @@ from emulator.engine import Engine, Load
 from emulator.links import Link, Mask, Vector
 from emulator.topology.network import listing
 from emulator.topology.routing import Routing
-from emulator.traffic import Flood, checked_flood
+from emulator.traffic import Flood, as_shares, checked_flood
+from emulator.users.population import BOTS, USERS, Population, Sessions
 
 _Routed = tuple[float, float | Vector, Vector, Mask]
 """Since when a demand, a split and the links' states have held."""
 _since_s = operator.itemgetter(0)
 
 
+def _priorities(rates_bps: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    return as_shares(rates_bps) if rates_bps[:, 1:].any() else None
+
+
 class World:
     """Every change takes effect at `env.now`: the engine first carries the old load up to then.
 
     `memory_s` is the longest reaction time that an attacker is expected to have. A network has a
-    `routing`, and a demand for each of its pairs.
+    `routing`, and a demand for each of its pairs. With `users`, a demand is the mean of what their
+    sessions add up to, and they and their bots follow a change from the next sample on.
     """
 
     def __init__(
@@ -43,10 +50,15 @@ class World:
         split: Vector,
         memory_s: float = 0.0,
         routing: Routing | None = None,
+        users: Population | None = None,
     ) -> None:
         self.env = env
         self.links = tuple(links)
         self.routing = routing
+        self._users = users
+        self.sessions: Sessions | None = None
+        """Those of the sample under way or, just after `collect`, of the one that it covered."""
+        self._sample_is_new = True
         self._engine = engine
         self._index = {link.name: index for index, link in enumerate(links)}
         self._capacity_bps = sum(link.capacity_bps for link in links)
@@ -66,9 +78,8 @@ class World:
         self._history = deque[_Routed]([(0.0, demand_bps, split, up)])
         self._alarms: set[float] = set()
         self._seen: tuple[Any, ...] = (None, None)
-        self._flood = self._answer
         self._disguise = None if routing is None else Disguise(routing)
-        self._disguised: tuple[Any, ...] = (None, None)
+        self._bots: Flood | None = None
         self.hidden: Hidden | None = None
         """What disguised bots sent in the time that the last `collect` covered."""
 
@@ -122,6 +133,9 @@ class World:
 
     def set_attacker(self, attacker: Attacker) -> None:
         """Replace the attacker."""
+        if self._users is not None:
+            self._catch_up()
+            self._users.stand_down()
         self._attacker, self._reacts = attacker, not isinstance(attacker, Constant)
         self._reaction_s = getattr(attacker, "reaction_s", 0.0)
         self._memory_s = max(self._memory_s, self._reaction_s)
@@ -151,25 +165,43 @@ class World:
     def collect(self) -> NDArray[np.float64]:
         """Read and clear the counters. This is the sampler's; a second reader would rob it."""
         self._catch_up()
-        counts = self._engine.collect()
+        counts, self._sample_is_new = self._engine.collect(), True
         if self._disguise is not None:
             self.hidden = self._disguise.collect(counts)
         return counts
 
     def _catch_up(self) -> None:
         now, load = self.env.now, self._load
-        if now > self._reached_s:
-            if self._disguise is not None:
-                self._carry_disguise(self._disguise, now - self._reached_s)
-            self._engine.advance(now, load)
-            self._reached_s = now
+        if now <= self._reached_s:
+            return
+        if self._users is None:
             self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
+        else:
+            if self._sample_is_new:
+                self._start_sessions(self._users)
+            load = replace(self._admitted, split=load.split, flood=load.flood, up=load.up)
+        if self._disguise is not None:
+            flood = self._disguise.carry(load.flood, self._bots, load.split, now - self._reached_s)
+            load = load if flood is load.flood else replace(load, flood=flood)
+        self._engine.advance(now, load)
+        self._reached_s = now
 
-    def _carry_disguise(self, disguise: Disguise, seconds: float) -> None:
-        flood, split = self._flood, self._load.split
-        if flood.disguised and (self._disguised[0] is not flood or self._disguised[1] is not split):
-            self._disguised, self._load.flood = (flood, split), disguise.routed(flood, split)
-        disguise.carried(flood, seconds)
+    def _start_sessions(self, users: Population) -> None:
+        """Turn the mean demand into this sample's load of users and flood of bots."""
+        self._sample_is_new, is_network = False, self.routing is not None
+        self.sessions = sessions = users.step(self._load.demands_bps(1))
+        offered_bps = sessions.offered_bps[USERS].sum(axis=1)
+        self.carried_demand_bps = float(offered_bps.sum())
+        self.carried_pairs_bps = offered_bps if is_network else None
+        users_bps, bots_bps = sessions.admitted_bps[USERS], sessions.admitted_bps[BOTS]
+        self._admitted = replace(
+            self._load,
+            demand_bps=float(users_bps.sum()),
+            pairs_bps=users_bps.sum(axis=1) if is_network else None,
+            priorities=_priorities(users_bps),
+        )
+        bots = Flood(bots_bps.sum(axis=1), disguised=True, priorities=_priorities(bots_bps))
+        self._bots = bots if bots_bps.any() else None
 
     def _note_change(self, wake: bool = True) -> None:
         now, load, history = self.env.now, self._load, self._history
@@ -193,6 +225,8 @@ class World:
             self._ask_attacker(now)
 
     def _ask_attacker(self, now: float) -> None:
+        if self._users is not None:  # its bots take their orders as it responds
+            self._catch_up()
         flood = self._attacker.respond(self._sight(now))
         if flood is not self._answer:
             self._catch_up()
@@ -201,7 +235,7 @@ class World:
             if self.routing is not None:
                 for route in checked.routes or ():
                     self.routing.graph.require_joined(route)
-            self._load.flood = self._flood = checked
+            self._load.flood = checked
             self._answer = flood
         if flood.until_s < math.inf:
             self._wake_attacker(max(flood.until_s, now + 1e-9))

@@ -9,6 +9,7 @@ import numpy as np
 from emulator.links import Link, LossLaw, Mask, Vector
 from emulator.topology.routing import Routing
 from emulator.traffic import Flood
+from emulator.users import Population
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class Target:
     law: LossLaw
     start_s: float = 0.0
     routing: Routing | None = None
+    users: Population | None = None
+    """The users among whom it can recruit bots, if the scenario has any."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)

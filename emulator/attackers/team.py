@@ -4,30 +4,12 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
-
-import numpy as np
 
 from emulator.attackers.interface import Attacker, Sight
 from emulator.attackers.looks import Past
 from emulator.attackers.timing import reached
-from emulator.routes import Route
+from emulator.floods import added
 from emulator.traffic import Flood
-
-
-def _on_the_same_routes(floods: list[Flood]) -> tuple[list[Flood], tuple[Route, ...]]:
-    """Restate floods over the routes that any of them uses. Cross traffic has one-link routes."""
-    own = [flood.routes or [(link,) for link in range(len(flood.rates_bps))] for flood in floods]
-    index = {route: at for at, route in enumerate(dict.fromkeys(chain(*own)))}
-    restated = []
-    for flood, routes in zip(floods, own, strict=True):
-        places = np.array([index[route] for route in routes], dtype=np.int64)
-        rates_bps = np.bincount(places, flood.rates_bps, len(index)).astype(np.float64)
-        flows = flood.tcp_flows
-        if flows is not None:
-            flows = np.bincount(places, flows, len(index)).astype(np.int64)
-        restated.append(replace(flood, rates_bps=rates_bps, tcp_flows=flows))
-    return restated, tuple(index)
 
 
 class Team:
@@ -58,18 +40,8 @@ class Team:
             member.respond(self._past.seen(now_s, lag_s) if lag_s else sight)
             for member, lag_s in zip(self._members, self._lags_s, strict=True)
         ]
-        routes = None
-        if any(flood.routes is not None for flood in floods):
-            floods, routes = _on_the_same_routes(floods)
-        bots = [flood.tcp_flows for flood in floods if flood.tcp_flows is not None]
-        return Flood(
-            np.add.reduce([flood.rates_bps for flood in floods]),
-            np.add.reduce(bots) if bots else None,
-            min(flood.bot_rate_bps for flood in floods),
-            until_s=min(self._next_news_s(now_s), *(flood.until_s for flood in floods)),
-            routes=routes,
-            disguised=floods[0].disguised,
-        )
+        total = added(floods)
+        return replace(total, until_s=min(self._next_news_s(now_s), total.until_s))
 
     def _next_news_s(self, now_s: float) -> float:
         for due_s in self._news_due_s.values():

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.engine import Load
+from emulator.fluid.layers import Layer
 from emulator.fluid.streams import fill, thin
 from emulator.links import Link, LossLaw, Mask, Vector
-from emulator.routes import NO_LINK, Indices, Routes, flattened
-from emulator.traffic import Flood, Traffic
+from emulator.routes import NO_LINK, Indices, Route, Routes, flattened
+from emulator.traffic import Traffic
 
 TOLERANCE = 1e-9  # of a link's capacity
 PLAIN_ROUNDS = 8  # later ones take half steps, because a ring of full links can swing for ever
@@ -41,26 +42,28 @@ class Equilibrium:
     UDP is thinned by each link in turn. TCP shares what UDP leaves, max-min fairly by flow.
     """
 
-    def __init__(
-        self, links: Sequence[Link], law: LossLaw, traffic: Traffic, routes: Routes
-    ) -> None:
-        self._law, self._routes = law, routes
+    def __init__(self, links: Sequence[Link], traffic: Traffic, routes: Routes) -> None:
+        self._routes = routes
+        self._capacity_bps = np.array([link.capacity_bps for link in links], dtype=np.float64)
         self._tcp = traffic.kind == "tcp"
-        self._flows = traffic.flows_of(routes.pairs)[routes.pair]
         self._ranked = np.array([link.ranks_classes for link in links])
-        self._flood: Flood | None = None
+        self._aimed: tuple[Route, ...] | None = None
+        self._aim(None)
         self._loads = np.zeros((3, len(links)))  # legitimate, UDP flood, bots
         self._solved: tuple[Load, Flows] | None = None
 
-    def solve(self, load: Load) -> Flows:
-        if self._solved is None or not self._solved[0].same_as(load):
-            self._solved = replace(load), self._iterate(load)
+    def solve(self, layer: Layer, law: LossLaw) -> Flows:
+        """`law` is that of the capacity which is left for this layer."""
+        if self._solved is None or law is not self._law or not self._solved[0].same_as(layer.load):
+            self._law: LossLaw = law
+            self._solved = replace(layer.load), self._iterate(layer)
         return self._solved[1]
 
-    def _iterate(self, load: Load) -> Flows:
-        if load.flood is not self._flood:
-            self._aim(load.flood)
-        routes, capacity = self._routes, self._law.capacity_bps
+    def _iterate(self, layer: Layer) -> Flows:
+        load = layer.load
+        if load.flood.routes is not self._aimed:
+            self._aim(load.flood.routes)
+        routes, capacity = self._routes, self._capacity_bps
         demand = load.demands_bps(routes.pairs)[routes.pair]
         sent = load.split * np.where(load.split > 0, demand, 0)
         elastic = self._tcp or load.flood.tcp_flows is not None
@@ -69,7 +72,7 @@ class Equilibrium:
         for number in range(MAX_ROUNDS):
             passed, attack_passed = self._passed(load.up)
             if elastic and not np.array_equal(rooms, rooms := self._rooms(load.up)):
-                own, bot_rates = self._share(sent, load, rooms.copy())
+                own, bot_rates = self._share(sent, layer, rooms.copy())
                 bots, _ = _offered(*self._attack, everything, bot_rates)
             legitimate, arrived = _offered(
                 routes.first_hop, routes.links, everything if self._tcp else passed, own
@@ -83,15 +86,14 @@ class Equilibrium:
         flooded = np.bincount(links[first_hop[1:] - 1], udp_arrived + bot_rates, len(capacity))
         return Flows(legitimate, udp + bots, flooded.astype(np.float64), np.array([own, arrived]))
 
-    def _aim(self, flood: Flood) -> None:
+    def _aim(self, flooded: tuple[Route, ...] | None) -> None:
         routes, count = self._routes, len(self._ranked)
         single = np.arange(count + 1), np.arange(count)
-        first_hop, links = single if flood.routes is None else flattened(flood.routes)
-        self._flood, self._attack = flood, (first_hop, links)
-        if self._tcp or flood.tcp_flows is not None:
-            # Where a queue ranks the classes, the bots draw on a pool of their own.
-            self._pools = np.concatenate([routes.links, links + count * self._ranked[links]])
-            self._first_hop = np.concatenate([routes.first_hop, first_hop[1:] + len(routes.links)])
+        first_hop, links = single if flooded is None else flattened(flooded)
+        self._aimed, self._attack = flooded, (first_hop, links)
+        # Where a queue ranks the classes, the bots draw on a pool of their own.
+        self._pools = np.concatenate([routes.links, links + count * self._ranked[links]])
+        self._first_hop = np.concatenate([routes.first_hop, first_hop[1:] + len(routes.links)])
 
     def _passed(self, up: Mask) -> tuple[Vector, Vector]:
         """Return the share of each class's UDP that each link lets through."""
@@ -114,12 +116,13 @@ class Equilibrium:
         answered = up & (up[reverse] | (reverse == NO_LINK))
         return np.concatenate([room * answered, bot_room * self._ranked * answered])
 
-    def _share(self, sent: Vector, load: Load, rooms: Vector) -> tuple[Vector, Vector]:
+    def _share(self, sent: Vector, layer: Layer, rooms: Vector) -> tuple[Vector, Vector]:
         """Return the rates of the legitimate routes and of the bots' routes."""
-        law, flood = self._law, load.flood
-        bot_flows = np.zeros(len(flood.rates_bps)) if flood.tcp_flows is None else flood.tcp_flows
-        flows = np.concatenate([self._flows * load.split * self._tcp, bot_flows], dtype=np.float64)
-        wanted = np.concatenate([sent, bot_flows * min(flood.bot_rate_bps, law.capacity_bps.max())])
+        flood, own_flows = layer.load.flood, layer.flows[self._routes.pair] * layer.load.split
+        bot_flows = np.zeros(len(flood.rates_bps)) if layer.bot_flows is None else layer.bot_flows
+        flows = np.concatenate([own_flows * self._tcp, bot_flows], dtype=np.float64)
+        bot_bps = min(flood.bot_rate_bps, self._capacity_bps.max())
+        wanted = np.concatenate([sent, bot_flows * bot_bps])
         rates = np.where(flows > 0, wanted, 0)
         fill(
             self._first_hop, self._pools, flows, rates, rooms, np.empty(2 * len(rooms) + len(rates))

@@ -22,16 +22,22 @@ MAX_BRANCHES = 200
 GAP = 0.02
 """Where some links are left out anyway, the search stops this near the best of the others."""
 _THRIFT = 1e-5  # of the traffic at stake; of two equal cuts this picks the smaller and cheaper
+_TIERS = (0.5, 0.5, 1.0, 3.0)  # of a flow's even share; each costs more than the one before
 
 
 @dataclass(frozen=True, eq=False)
 class Means:
-    """`reach[l, f]` is the share of flow f that crosses link l. `senders[f]` is where it starts."""
+    """`reach[l, f]` is the share of flow f that crosses link l. `senders[f]` is where it starts.
+
+    `sender_bps` is the most that a sender can send: one rate, or one for each. With `usual_bps`,
+    the flows keep as near as they can to the proportions of that ordinary traffic.
+    """
 
     reach: sparse.csr_array
     senders: Indices
     budget_bps: float
-    sender_bps: float
+    sender_bps: float | Vector
+    usual_bps: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +87,10 @@ class _Supply:
         tight = np.flatnonzero((np.diff(reach.indptr) > 0) & (stakes.ceiling_bps < budget_bps))
         self.of_ceiling = sparse.diags_array(budget_bps / stakes.ceiling_bps[tight]) @ reach[tight]
         self.of_limit = sparse.csr_array(np.ones((1, count)))
-        if means.sender_bps < budget_bps:
-            shares = np.full(count, budget_bps / means.sender_bps)
-            by_sender = sparse.csr_array((shares, (means.senders[self.flows], np.arange(count))))
+        if np.min(means.sender_bps) < budget_bps:
+            senders, most_bps = means.senders[self.flows], np.asarray(means.sender_bps)
+            shares = np.full(count, budget_bps) / (most_bps[senders] if most_bps.ndim else most_bps)
+            by_sender = sparse.csr_array((shares, (senders, np.arange(count))))
             self.of_limit = sparse.vstack([self.of_limit, by_sender])
 
 
@@ -143,20 +150,29 @@ def flows_bps(means: Means, stakes: Stakes, links: Indices, spend_all: bool) -> 
     if not len(links):
         return rates_bps
     supply = _Supply(means, stakes, links)
-    rows = [
-        [-supply.of_need, np.ones((len(links), 1))],
-        [supply.of_ceiling, -np.ones((supply.of_ceiling.shape[0], 1))],
-        [supply.of_limit, None],
-    ]
-    matrix = sparse.block_array(rows)
-    most = np.arange(matrix.shape[0]) >= matrix.shape[0] - supply.of_limit.shape[0]
+    sizes = _tiers(means, supply.flows)
+    limits = sparse.vstack([-supply.of_need, supply.of_ceiling, supply.of_limit])
+    kinds = len(links), supply.of_ceiling.shape[0], supply.of_limit.shape[0]
+    factor = np.repeat([1.0, -1.0, 0.0], kinds)[:, None]
     # Of flows that cost the same, those with the fewest hops disturb the least on their way.
     costs = 1e-3 + 1e-5 * means.reach.sum(axis=0)[supply.flows]
     result = milp(
-        np.append(costs, -1),
-        constraints=LinearConstraint(matrix, ub=most.astype(np.float64)),
-        bounds=Bounds(0, np.append(np.ones(len(costs)), np.inf if spend_all else 1)),
+        np.append(costs + 1e-4 * np.arange(len(sizes))[:, None], -1),
+        constraints=LinearConstraint(
+            sparse.hstack([*[limits] * len(sizes), factor]), ub=np.repeat([0.0, 0.0, 1.0], kinds)
+        ),
+        bounds=Bounds(0, np.append(sizes, np.inf if spend_all else 1)),
     )
-    shares = np.where(result.x[:-1] > 1e-9, result.x[:-1], 0)
+    shares = result.x[:-1].reshape(sizes.shape).sum(axis=0)
+    shares[shares <= 1e-9] = 0
     rates_bps[supply.flows] = shares / max(shares.sum(), 1) * means.budget_bps
     return rates_bps
+
+
+def _tiers(means: Means, flows: Indices) -> Vector:
+    """Return the size of each tier of each flow, in budgets. The last tier takes any amount."""
+    rest = np.ones((1, len(flows)))
+    if means.usual_bps is None or not means.usual_bps[flows].any():
+        return rest
+    even = means.usual_bps[flows] / means.usual_bps[flows].sum()
+    return np.vstack([np.outer(_TIERS, even), rest])

@@ -12,7 +12,7 @@ from defender.config.errors import InputError
 from defender.config.text import read_text
 from scenarios.results import summary
 from scenarios.results.result import Result
-from scenarios.results.samples import VICTIM_COLUMNS
+from scenarios.results.samples import USER_COLUMNS, VICTIM_COLUMNS
 from scenarios.results.samples_csv import read_samples, write_header, write_rows
 from scenarios.schema.files import load
 from scenarios.schema.scenario import Scenario
@@ -39,6 +39,8 @@ RUN_FILES = (
 
 RUNS = Path("runs")
 MAX_JSON_BYTES = 200_000_000
+_NEWER_COLUMNS = {1: (*VICTIM_COLUMNS, *USER_COLUMNS), 2: USER_COLUMNS}
+"""Those that the samples of each earlier version lack."""
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -112,18 +114,15 @@ def _read_run(scenario: Scenario, figures: Path, table: Path, folder: Path | Non
     stored = read_json(figures, summary.VERSION)
     if missing := {"scenario", "defender", "seed", "samples", "phases", "misses"} - stored.keys():
         raise InputError(f"{figures}: lacks {min(missing)!r}; repeat the run")
-    old = stored["version"] == 1
     links = [link.name for link in scenario.links]
     with waiting(f"reading {table}"):
-        samples = read_samples(table, links, absent=VICTIM_COLUMNS if old else ())
+        samples = read_samples(table, links, _NEWER_COLUMNS.get(stored["version"], ()))
     if len(samples) != stored["samples"]:
         raise InputError(
             f"{table}: holds {len(samples):,} of the run's {stored['samples']} samples; "
             "use the file as the run wrote it"
         )
-    if old:
-        stored = summary.upgraded(stored, scenario, samples)
-    return Result(scenario, stored, samples, folder)
+    return Result(scenario, summary.upgraded(stored, scenario, samples), samples, folder)
 
 
 def open_run(folder: str | Path) -> Result:

@@ -11,11 +11,13 @@ from emulator.engine import Counter
 from scenarios.results.pairs import Counts, Totals
 from scenarios.results.samples import (
     ATTACKER_MODELS,
+    USER_COLUMNS,
     VICTIM_COLUMNS,
     Rows,
     row_type,
     rows_per_chunk,
 )
+from scenarios.results.users import UserTotals
 
 _RATES = {
     "sent_bps": Counter.SENT_BYTES,
@@ -50,8 +52,8 @@ _belief_numbers = operator.attrgetter(*BELIEF_COLUMNS.values())
 _MODEL_CODES = {model: code for code, model in enumerate(ATTACKER_MODELS)}
 
 
-Sample = tuple[float, float, float, Counts, Vector, Mask, Belief, Totals | None]
-"""The time, interval, demand, counters, each link's share and state, belief, and a network's sums.
+Sample = tuple[float, float, float, Counts, Vector, Mask, Belief, Totals | None, UserTotals | None]
+"""The time, interval, demand, counters, each link's share and state, belief, and the other sums.
 
 It is a plain tuple because one is made for every sample.
 """
@@ -82,17 +84,18 @@ class Recorder:
         pending, self._pending = self._pending, []
         if not pending:
             return
-        times, intervals, demands, counts, splits, ups, beliefs, totals = zip(*pending, strict=True)
+        times, intervals, demands, counts, splits, ups, beliefs, *sums = zip(*pending, strict=True)
         rows = np.empty(len(pending), row_type(self._links))
         rows["time_s"], rows["interval_s"], rows["up"] = times, intervals, ups
         rows["demand_bps"] = np.where(np.isinf(demands), np.nan, demands)
         self._fill_split(rows, np.array(splits))
         _fill_counters(rows, np.array(counts))
-        for name in VICTIM_COLUMNS:
+        for name in (*VICTIM_COLUMNS, *USER_COLUMNS):
             rows[name] = np.nan
-        if totals[0] is not None:
-            for name, column in zip(Totals._fields, np.array(totals).T, strict=True):
-                rows[name] = column
+        for totals in sums:
+            if totals[0] is not None:
+                for name, column in zip(totals[0]._fields, np.array(totals).T, strict=True):
+                    rows[name] = column
         self._fill_beliefs(rows, beliefs)
         for sink in self._sinks:
             sink(rows)

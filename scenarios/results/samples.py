@@ -13,6 +13,15 @@ from defender.interface import AttackerModel
 Rows = NDArray[np.void]
 
 VICTIM_COLUMNS = ("victim_demand_bps", "victim_goodput_bps")
+USER_COLUMNS = (
+    "users_demoted",
+    "bots_demoted",
+    "demoted_goodput_bps",
+    "limited_bps",
+    "bot_bps",
+    "bots_owned",
+    "bots_busy",
+)
 COLUMNS = (
     "time_s",
     "interval_s",
@@ -36,6 +45,7 @@ COLUMNS = (
     "optimality_residual",
     "excitation",
     *VICTIM_COLUMNS,
+    *USER_COLUMNS,
 )
 LINK_COLUMNS = (
     "split",

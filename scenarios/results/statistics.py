@@ -17,6 +17,7 @@ _MEANS = (
     "goodput_bps",
     "demand_bps",
     *VICTIM_COLUMNS,
+    "limited_bps",
     "split",
     "attack_delivered_bps",
     "sent_bps",

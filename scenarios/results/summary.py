@@ -24,10 +24,11 @@ from scenarios.results.statistics import (
     percentile,
     worst_share,
 )
+from scenarios.results.users import USER_FIGURES, user_figures
 from scenarios.schema.cautions import cautions
 from scenarios.schema.scenario import Phase, Scenario
 
-VERSION = 2
+VERSION = 3
 _FAR_ABOVE = 1.1
 
 
@@ -66,7 +67,9 @@ def _plain(value: Any) -> Any:
 
 def _loss(totals: dict[str, Any], sent_bps: float, tcp: bool) -> float:
     """TCP holds back what cannot get through, so its drops alone would hide a blackout."""
-    dropped = totals["dropped_bps"].sum() / sent_bps if sent_bps else 0.0
+    limited_bps = np.nan_to_num(totals["limited_bps"])
+    offered_bps = sent_bps + limited_bps
+    dropped = (totals["dropped_bps"].sum() + limited_bps) / offered_bps if offered_bps else 0.0
     if not tcp or totals["demand_bps"] == 0:
         return dropped
     if math.isnan(totals["demand_bps"]):  # bulk TCP wants whatever it can get
@@ -145,6 +148,12 @@ def _events(
     return of_whole, of_last | {name: last[name] for name in ("lowest_split", "highest_split")}
 
 
+def _users(scenario: Scenario, samples: Samples, first: int, stop: int) -> dict[str, Any]:
+    if scenario.traffic.users is None:
+        return dict.fromkeys(USER_FIGURES)
+    return user_figures(samples, first, stop)
+
+
 def _phase(
     scenario: Scenario, phase: Phase, end: PhaseEnd, samples: Samples, cast: Cast
 ) -> dict[str, Any]:
@@ -168,6 +177,7 @@ def _phase(
         "attack": "custom" if cast.own_attacker else phase.attack.kind,
         **_traffic(scenario, whole, whole_tally),
         **events,
+        **_users(scenario, samples, first, stop),
         **{
             f"p{rank}_delay_s": percentile(end.delays_s, end.delay_counts, rank / 100)
             for rank in (50, 95, 99)
@@ -176,6 +186,7 @@ def _phase(
         "settled": {
             **_traffic(scenario, settled, settled_tally),
             **settled_events,
+            **_users(scenario, samples, settles, stop),
             "median_goodput_bps": np.median(samples.column("goodput_bps", settles, stop)),
             "split": settled["split"],
             "optimum_bps": optimum_bps,
@@ -232,8 +243,7 @@ def summarise(
     )
 
 
-def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
-    """Add to a summary of version 1 what its samples can tell. Its own figures stay as they are."""
+def _with_events(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
     phases = []
     for stored, phase in zip(summary["phases"], scenario.phases, strict=False):
         settles, stop = phase.settled(len(samples))
@@ -241,3 +251,16 @@ def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> d
         events, settled_events = _plain(_events(scenario, phase, samples, *totals))
         phases.append(stored | events | {"settled": stored.get("settled", {}) | settled_events})
     return summary | {"victims": [], "phases": phases}
+
+
+def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
+    """Add to an earlier summary what its samples can tell. Its own figures stay as they are."""
+    if summary["version"] < 2:
+        summary = _with_events(summary, scenario, samples)
+    if summary["version"] < 3:
+        unknown = dict.fromkeys(USER_FIGURES)
+        phases = [
+            p | unknown | {"settled": p.get("settled", {}) | unknown} for p in summary["phases"]
+        ]
+        summary = summary | {"phases": phases}
+    return summary

@@ -2,17 +2,24 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    StrictBool,
+    model_validator,
+)
 
 from defender.config.tables import Count, FieldError, Number, PositiveRate
 from emulator.attackers.composed import Look, Phase, Sender
 from emulator.attackers.interface import Sight, Target
-from emulator.links import Mask
+from emulator.links import Mask, Vector
 from emulator.routes import Indices
 from emulator.topology.graph import Graph
 from emulator.topology.routing import Routing
@@ -21,7 +28,7 @@ from scenarios.schema.links import NodeName
 from scenarios.schema.network import NetworkTable
 
 if TYPE_CHECKING:
-    from emulator.attackers.routed import Cutter
+    from emulator.attackers.routed import BotFlows, Cutter, PairFlows
 
 DEFAULT_BOT_NODES = 40
 MAX_BOT_PAIRS = 50_000
@@ -54,6 +61,38 @@ class RoutedAttack(AimedAttack):
     roll: Count | None = Field(default=None, le=100)
     margin: Number | None = None
     disguised: StrictBool | None = None
+    reserve: Number | None = Field(default=None, ge=1)
+    cover: StrictBool | None = None
+    abrupt: StrictBool | None = None
+
+    _bots_is_a_number: bool = PrivateAttr(False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_a_number(cls, data: Any, build: ModelWrapValidatorHandler[Self]) -> Self:
+        attack = build(data)
+        if isinstance(data, Mapping):
+            attack._bots_is_a_number = type(data.get("bots")) is int
+        return attack
+
+    @property
+    def may_count_bots(self) -> bool:
+        """Whether `bots` is a bare number, which names one node but reads like a count."""
+        return self._bots_is_a_number
+
+    @property
+    def owned_bps(self) -> float:
+        """What its bots could send if all were busy."""
+        return (self.reserve or 1) * self.budget_bps
+
+    def check_sources(self, has_users: bool) -> None:
+        """Raise FieldError for a key that needs bots to be sources, or that they cannot honour."""
+        for key in ("reserve", "cover", "abrupt"):
+            if getattr(self, key) not in (None, False) and not (self.disguised and has_users):
+                missing = "disguised = true" if has_users else "users in [traffic]"
+                raise FieldError((key,), f"needs bots that are sources; add {missing}")
+        if self.disguised and has_users and self.bot_rate_bps:
+            raise FieldError(("bot_rate",), "would tell these bots from the users; remove it")
 
     @abstractmethod
     def _hosts(self, graph: Graph) -> Mask:
@@ -97,25 +136,47 @@ class RoutedAttack(AimedAttack):
                 ("bots",), f"make {pairs:,} flows, and the limit is {MAX_BOT_PAIRS:,}; give fewer"
             )
 
-    def _bots(self, graph: Graph, rng: np.random.Generator) -> Indices:
+    def _bots(
+        self, graph: Graph, rng: np.random.Generator, by_default: int = DEFAULT_BOT_NODES
+    ) -> Indices:
         if self.bots:
             return np.flatnonzero(_mask(graph, self.bots))
         hosts = np.flatnonzero(self._hosts(graph))
-        return np.sort(rng.permutation(hosts)[: self.bot_nodes or DEFAULT_BOT_NODES])
+        return np.sort(rng.permutation(hosts)[: self.bot_nodes or by_default])
+
+    def _flows(
+        self, target: Target, routing: Routing, rng: np.random.Generator
+    ) -> "tuple[BotFlows | PairFlows, float | Vector]":
+        """Return what carries the flood, and the most that a node can send."""
+        from emulator.attackers.routed import BotFlows, PairFlows, SourceFlows
+
+        graph, node_bps = routing.graph, self.node_rate_bps or math.inf
+        if not (self.disguised and target.users):
+            bots = self._bots(graph, rng)
+            means = bots, self._servers(graph, bots), self.bot_rate_bps
+            return PairFlows(routing, *means) if self.disguised else BotFlows(
+                graph, *means
+            ), node_bps
+        hosts = self._bots(graph, rng, by_default=len(graph.nodes))
+        servers = self._servers(graph, hosts)
+        hosts = np.intersect1d(hosts, routing.sources[np.isin(routing.targets, servers)])
+        manners = {"cover": bool(self.cover), "abrupt": bool(self.abrupt)}
+        owned = target.users.recruit(hosts, self.owned_bps, rng, **manners)
+        owned_bps = np.where(owned.node_bps() > 0, owned.node_bps(), math.inf)  # none: no flows
+        return SourceFlows(routing, owned, servers), np.minimum(owned_bps, node_bps)
 
     def chooser(self, target: Target, rng: np.random.Generator) -> "Cutter":
-        from emulator.attackers.routed import BotFlows, Cutter, PairFlows
+        from emulator.attackers.routed import Cutter
 
         assert target.routing is not None
-        graph = target.routing.graph
-        bots = self._bots(graph, rng.spawn(1)[0])
-        means = bots, self._servers(graph, bots), self.bot_rate_bps
+        flows, sender_bps = self._flows(target, target.routing, rng.spawn(1)[0])
         return Cutter(
             routing=target.routing,
             law=target.law,
-            flows=PairFlows(target.routing, *means) if self.disguised else BotFlows(graph, *means),
+            flows=flows,
             victims=self._victims(target.routing),
-            sender_bps=self.node_rate_bps or math.inf,
+            sender_bps=sender_bps,
+            blends=bool(self.disguised and target.users),
             overload=self.overload,
             most_links=self.links,
             roll=self.roll or 0,

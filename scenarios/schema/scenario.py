@@ -20,6 +20,8 @@ from emulator.clock import instant
 from emulator.links import Link, Mask, Vector
 from emulator.topology.routing import Routing
 from emulator.traffic import Traffic
+from emulator.users import Census
+from scenarios.schema import users
 from scenarios.schema.attacks import AnyAttack, NoAttack
 from scenarios.schema.budgets import with_rates
 from scenarios.schema.expectations import Expectations
@@ -27,7 +29,7 @@ from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTab
 from scenarios.schema.network import NetworkTable
 from scenarios.schema.pairs import PairKeys, Pairs
 from scenarios.schema.phase import MAX_FLOWS, AttackTable, placed
-from scenarios.schema.routed_attacks import Nodes
+from scenarios.schema.routed_attacks import Nodes, RoutedAttack
 from scenarios.schema.telemetry import TelemetryTable
 from scenarios.schema.topology import TopologyTable
 from scenarios.schema.traffic import AnyTraffic, DemandTable
@@ -111,6 +113,7 @@ class Scenario(Table):
     victims: Nodes | None = None
     traffic: AnyTraffic
     demand: tuple[DemandTable, ...] = ()
+    crowds: tuple[users.CrowdTable, ...] = Field(default=(), max_length=1000)
     attacks: tuple[AnyAttack, ...] = ()
     faults: tuple[FaultTable, ...] = ()
     telemetry: TelemetryTable = Field(default_factory=TelemetryTable)
@@ -196,7 +199,7 @@ class Scenario(Table):
     @property
     def demand_steps(self) -> list[tuple[float, float]]:
         """(time in s, total rate in bit/s) pairs from time 0, each holding until the next."""
-        if self._pairs is None:
+        if self._pairs is None and not self.crowds:
             return self._parallel_steps
         return [(start_s, float(rates.sum())) for start_s, rates in self.pair_steps()]
 
@@ -206,8 +209,31 @@ class Scenario(Table):
         return [step for step in sorted(steps.items()) if step[0] < self.duration_s]
 
     def pair_steps(self) -> Iterator[tuple[float, Vector]]:
-        """Yield a network's demand steps, with a rate for each pair."""
-        assert self._pairs is not None
+        """Yield the demand steps, crowds included, with a rate for each pair."""
+        if not self.crowds:
+            return self._ordinary_steps()
+        return users.with_crowds(self._ordinary_steps(), self._crowd_rates(), self.duration_s)
+
+    def _crowd_rates(self) -> list[tuple[users.CrowdTable, Vector]]:
+        usual_bps = users.mean_bps(self._ordinary_steps(), self.duration_s)
+        if np.isinf(usual_bps).any():
+            raise FieldError(("crowds",), "cannot add to bulk TCP; give the traffic a rate")
+        return [
+            (crowd, _within(("crowds", index), crowd.pairs_bps, self.routing, usual_bps))
+            for index, crowd in enumerate(self.crowds)
+        ]
+
+    def census(self) -> Census | None:
+        """Return how the users make up the demand, which depends on the seed; None without any."""
+        if (count := self.traffic.users) is None:
+            return None
+        origins = np.zeros(1, np.int64) if self.routing is None else self.routing.sources
+        usual_bps = users.mean_bps(self._ordinary_steps(), self.duration_s)
+        return _within(("traffic",), users.census, count, origins, usual_bps, self.pair_steps())
+
+    def _ordinary_steps(self) -> Iterator[tuple[float, Vector]]:
+        if self._pairs is None:
+            return ((start_s, np.array([bps])) for start_s, bps in self._parallel_steps)
         matrix = self._pairs.matrix(self.seed)
         first_bps = matrix.rates_bps[0]
         given = zip(matrix.times_s.tolist(), matrix.rates_bps, strict=True)
@@ -271,12 +297,17 @@ class Scenario(Table):
             vars(self)["victims"] = _within(("victims",), _nodes_named, self.victims, self.network)
         names = [link.name for link in self.links]
         vars(self)["attacks"] = placed("attacks", self.attacks, names, self.network)  # it is frozen
+        vars(self)["crowds"] = tuple(
+            _within(("crowds", index), crowd.placed, self.network)
+            for index, crowd in enumerate(self.crowds)
+        )
         if "defender" in self.model_fields_set:  # else a script may bring its own
             self.require_steering()
         _within(("defender",), self.defender.check, len(self.links))
         self._check_references()
         self._check_traffic((info.context or {}).get("folder", Path()))
         self._check_size()
+        self._check_sources()
         self._check_times()
         return self
 
@@ -349,6 +380,24 @@ class Scenario(Table):
                 f"makes about {packets:.0e} packets, above the limit of {MAX_PACKETS:.0e}; "
                 'shorten it, lower the rates or use engine = "fluid"',
             )
+
+    def routed_attacks(self) -> Iterator[tuple[Place, RoutedAttack]]:
+        """Yield each Crossfire and Coremelt attack, also among several, with its place."""
+        for index, attack in enumerate(self.attacks):
+            if isinstance(attack, RoutedAttack):
+                yield ("attacks", index), attack
+            for number, member in enumerate(getattr(attack, "attackers", ())):
+                if isinstance(member, RoutedAttack):
+                    yield ("attacks", index, "attackers", number), member
+
+    def _check_sources(self) -> None:
+        census = self.census()
+        for place, attack in self.routed_attacks():
+            _within(place, attack.check_sources, census is not None)
+        if census is not None:
+            users.check_size(census, self.routed_attacks(), self.sample_count)
+        elif (self.telemetry.sampling or 1) > 1:
+            raise FieldError(("telemetry", "sampling"), "needs sources; add users in [traffic]")
 
     def _check_times(self) -> None:
         for index, (before, after) in enumerate(itertools.pairwise(self.attacks), start=1):

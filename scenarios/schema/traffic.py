@@ -19,6 +19,7 @@ from emulator.traffic import Congestion, PlacementRule, Traffic
 from scenarios.schema.pairs import Flows, PairKeys
 from scenarios.schema.phase import PacketBytes
 from scenarios.schema.traces import DemandTrace
+from scenarios.schema.users import UserKeys
 
 KINDS = {
     "poisson": "scenarios.schema.traffic:Udp",
@@ -30,7 +31,7 @@ KINDS = {
 MAX_PACKET_SIZES = 16
 
 
-class TrafficTable(Table):
+class TrafficTable(UserKeys):
     kind: str
     packet_bytes: tuple[PacketBytes, ...] = Field(
         default=(1500,), alias="packet_size", min_length=1, max_length=MAX_PACKET_SIZES

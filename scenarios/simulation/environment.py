@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
+from defender.action import Action
 from defender.agent import SplitError, as_split
 from defender.config.errors import InputError
 from defender.interface import Measurement, Network, Routes, Vector
@@ -53,10 +55,11 @@ class Observer:
         return np.minimum((values * self._scale).astype(np.float32), self._highest)
 
 
-class Environment(gymnasium.Env[Observation, ArrayLike]):
+class Environment(gymnasium.Env[Observation, ArrayLike | Action]):
     """`reset` plays the first sample, and each `step` takes a split and plays one more.
 
     The reward is the share of the victims' traffic, or else of all traffic, that arrived in it.
+    The spaces have no room for sources: `measurement` has them, and `step` also takes an Action.
     """
 
     def __init__(self, scenario: Scenario, attacker: AttackerFactory | None = None) -> None:
@@ -108,7 +111,9 @@ class Environment(gymnasium.Env[Observation, ArrayLike]):
             self._play()
         return self._observation, {"seed": seed}
 
-    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(
+        self, action: ArrayLike | Action
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """The scenario's end is a time limit, so it truncates the episode."""
         if not self._steps_left:
             raise ResetNeeded("the episode has ended, or has not begun; call reset()")
@@ -116,7 +121,8 @@ class Environment(gymnasium.Env[Observation, ArrayLike]):
         try:
             agent.want(action)
         except SplitError:
-            agent.want(self._with_idle_pairs_at_home(action))
+            given = Action.of(action)
+            agent.want(replace(given, split=self._with_idle_pairs_at_home(given.split)))
         reward = self._play()
         if not self._steps_left:
             next(self._loop, None)

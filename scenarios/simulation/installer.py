@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import simpy
 
+from defender.action import NO_RULES, Rules
 from defender.agent import Agent
 from emulator.clock import At, instant
 from emulator.links import Mask, Vector
@@ -23,6 +24,13 @@ class Installer:
         self._rest_s = max(instant(delay_s - self._samples * interval_s), 0.0)
         self._on_the_way: deque[Vector] = deque()
         self._installed = self._at_start = agent.split
+        self._rules: deque[Rules] = deque()
+
+    def delay(self, rules: Rules) -> Rules:
+        """Take the rules chosen at this sample, and return those in force for all of the next."""
+        self._rules.append(rules)
+        is_due = len(self._rules) > self._samples + bool(self._rest_s)
+        return self._rules.popleft() if is_due else NO_RULES
 
     def submit(self, split: Vector, up: Mask) -> Vector:
         """Take the split that was chosen at this sample, and return the one in force now."""

@@ -19,12 +19,15 @@ from emulator.clock import At, Turn, instant
 from emulator.engine import Engine
 from emulator.fluid import FluidEngine
 from emulator.links import QUEUES, LossLaw, Vector
+from emulator.users import Population
 from emulator.world import World
 from scenarios.results.bounds import defenders_routes
 from scenarios.results.pairs import Counts, PairCounts, Totals
 from scenarios.results.recorder import Recorder
 from scenarios.results.summary import PhaseEnd
+from scenarios.results.users import user_totals
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.users import SESSION_S
 from scenarios.simulation.actors import Process, Steps, play_attacks, play_demand, play_faults
 from scenarios.simulation.installer import Installer
 from scenarios.simulation.telemetry import Telemetry, reading
@@ -84,11 +87,21 @@ def _engine(scenario: Scenario, seed: np.random.SeedSequence) -> Engine:
     return PacketEngine(scenario.links, scenario.shape, seed, routes)
 
 
+def _users(scenario: Scenario, seed: np.random.SeedSequence) -> Population | None:
+    if (census := scenario.census()) is None:
+        return None
+    session_s = scenario.traffic.session_s or SESSION_S
+    return Population(census, session_s, scenario.sample_interval_s, np.random.default_rng(seed))
+
+
 def _attackers(
-    scenario: Scenario, own: AttackerFactory | None, seed: np.random.SeedSequence
+    scenario: Scenario,
+    own: AttackerFactory | None,
+    users: Population | None,
+    seed: np.random.SeedSequence,
 ) -> list[tuple[float, Attacker]]:
     law = LossLaw.of(scenario.links, backs_off=scenario.shape.kind == "tcp")
-    target = Target(scenario.links, law, routing=scenario.routing)
+    target = Target(scenario.links, law, routing=scenario.routing, users=users)
     builders = (
         [(0.0, own)] if own else [(p.attack.start_s, p.attack.build) for p in scenario.phases]
     )
@@ -105,7 +118,8 @@ class Simulation:
     """
 
     def __init__(self, scenario: Scenario, players: Players, speed: float | None = None) -> None:
-        engine, defender, attackers, telemetry = np.random.SeedSequence(scenario.seed).spawn(4)
+        seeds = np.random.SeedSequence(scenario.seed).spawn(5)
+        engine, defender, attackers, telemetry, users = seeds
         self.scenario = scenario
         self.network = network_of(scenario)
         self.phase_ends: list[PhaseEnd] = []
@@ -115,9 +129,8 @@ class Simulation:
         build_defender = players.defender or _own_defender(scenario)
         self.defender_rng = np.random.default_rng(defender)
         self.agent = Agent(build_defender(self.network, self.defender_rng), self.network)
-        self._telemetry = Telemetry(
-            scenario.telemetry, scenario.sample_interval_s, np.random.default_rng(telemetry)
-        )
+        self._telemetry = Telemetry(scenario, np.random.default_rng(telemetry))
+        self.users = _users(scenario, users)
         self._engine = _engine(scenario, engine)
         routing = scenario.routing
         self._pairs = None if routing is None else PairCounts(routing, scenario.victim_pairs)
@@ -126,7 +139,7 @@ class Simulation:
             if speed
             else simpy.Environment()
         )
-        self.world = self._stage(_attackers(scenario, players.attacker, attackers))
+        self.world = self._stage(_attackers(scenario, players.attacker, self.users, attackers))
         for process in players.processes:
             self._env.process(process(self.world))
         if speed:
@@ -148,6 +161,7 @@ class Simulation:
             split=self.agent.split,
             memory_s=max(getattr(attacker, "reaction_s", 0.0) for _, attacker in attackers),
             routing=scenario.routing,
+            users=self.users,
         )
         self._env.process(play_demand(world, changes))
         self._env.process(play_faults(world, scenario.outages))
@@ -196,7 +210,7 @@ class Simulation:
         measure, pairs, installer = self._telemetry.measure, self._pairs, self._installer
         step_s, last, paced = scenario.sample_interval_s, scenario.sample_count, self._paced
         before_s = show_at = 0.0
-        by_route = totals = lag_s = None
+        by_route = totals = of_users = lag_s = None
         for phase in scenario.phases:
             settles, _ = phase.settled(phase.stop)
             for number in range(phase.first + 1, phase.stop + 1):
@@ -213,15 +227,22 @@ class Simulation:
                     totals = pairs.add(
                         interval_s, counts, by_route, pairs_bps, split, number > settles
                     )
+                if (sessions := world.sessions) is not None:
+                    of_users = user_totals(sessions, self._engine.collect_routes(), interval_s)
                 held = split if installer is None else installer.mean_split(interval_s)
-                measurement = measure(now_s, interval_s, counts, by_route, held, up, world.hidden)
+                measurement = measure(
+                    now_s, interval_s, counts, by_route, held, up, world.hidden, sessions
+                )
                 yield measurement, interval_s, counts, totals
                 chosen = agent.steer(up)
                 world.end_sample(chosen if installer is None else installer.submit(chosen, up))
+                if self.users is not None:
+                    rules = agent.rules if installer is None else installer.delay(agent.rules)
+                    self.users.priority, self.users.limit_bps = rules
                 belief = agent.belief()
                 shares = split if pairs is None else pairs.link_shares
                 demand_bps = world.carried_demand_bps
-                sample = now_s, interval_s, demand_bps, counts, shares, up, belief, totals
+                sample = now_s, interval_s, demand_bps, counts, shares, up, belief, totals, of_users
                 recorder.add(sample)
                 if paced:
                     lag_s = self._lag_s(first=number == 1)

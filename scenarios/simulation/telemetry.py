@@ -6,25 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from defender.interface import Mask, Measurement, Vector
+from defender.interface import Mask, Measurement, Sources, Vector
 from defender.metrics.reading import Bytes, Reading
 from emulator.disguise import Hidden
 from emulator.engine import Counter, RouteCounter
+from emulator.users import Sessions
 from scenarios.results.pairs import Counts
 from scenarios.results.recorder import Sample
-from scenarios.schema.telemetry import TelemetryTable
+from scenarios.schema.scenario import Scenario
 
 # Plain integers index an array faster than enum members do.
 _SENT, _DELIVERED = int(Counter.SENT_BYTES), int(Counter.DELIVERED_BYTES)
 _OTHER, _PACKETS = int(Counter.ATTACK_SENT_BYTES), int(Counter.PACKETS)
 _DELIVERED_PACKETS = int(Counter.DELIVERED_PACKETS)
 _ROUTE_SENT, _ROUTE_DELIVERED = RouteCounter.SENT_BYTES, RouteCounter.DELIVERED_BYTES
+_MOST_DRAWN = 1e18  # numpy draws from no Poisson distribution with a much higher mean
 
 
 class Telemetry:
     """Measurements that can be partial, late or lost. A delay is rounded up to whole samples."""
 
-    def __init__(self, table: TelemetryTable, interval_s: float, rng: np.random.Generator) -> None:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        table, interval_s, shape = scenario.telemetry, scenario.sample_interval_s, scenario.shape
+        self._sampling, self._sampling_rng = table.sampling or 1, rng.spawn(1)[0]
+        self._sampled_bytes = float(np.dot(shape.packet_bytes, shape.size_shares))
         self._sees_attack = table.sees == "all"
         self._loss = table.loss
         self._lag = max(math.ceil(table.delay_s / interval_s - 1e-6), 0)
@@ -42,6 +47,7 @@ class Telemetry:
         split: Vector,
         up: Mask,
         hidden: Hidden | None = None,
+        sessions: Sessions | None = None,
     ) -> Measurement | None:
         """Take in a sample, and return the measurement that reaches the agent now, if any."""
         rates = counts[: _OTHER + 1] * (8 / interval_s)
@@ -66,6 +72,7 @@ class Telemetry:
             up=up.copy(),
             packet_bytes=self._packet_bytes,
             age_s=self._age_s,
+            sources=None if sessions is None else self._sources(sessions, interval_s),
         )
         if self._lag:
             self._on_the_way.append(measurement)
@@ -73,6 +80,23 @@ class Telemetry:
                 return None
             measurement = self._on_the_way.popleft()
         return None if self._loss and self._rng.random() < self._loss else measurement
+
+    def _sources(self, sessions: Sessions, interval_s: float) -> Sources:
+        """Sampling sees each packet by chance, as sFlow does, so it misses slow sources."""
+        if self._sampling == 1:
+            return Sources(source=sessions.source, pair=sessions.pair, rate_bps=sessions.rate_bps)
+        packet_bps = 8 * self._sampled_bytes * self._sampling / interval_s
+        packets = self._sampling_rng.poisson(
+            np.minimum(sessions.rate_bps / packet_bps, _MOST_DRAWN)
+        )
+        seen = np.flatnonzero(packets)
+        return Sources(
+            source=sessions.source[seen],
+            pair=sessions.pair[seen],
+            rate_bps=packets[seen].astype(np.float64) * packet_bps,
+            sampling=self._sampling,
+            packet_bytes=self._sampled_bytes,
+        )
 
     def _size_from_links(self, counts: Counts) -> None:
         if not self._sees_attack:
@@ -95,7 +119,7 @@ def beside_undefended(reading: Reading, goodput_bps: float) -> Reading:
 
 def reading(sample: Sample, lag_s: float | None) -> Reading:
     """Return a sample for the metrics, which show the links as they are."""
-    time_s, interval_s, _, counts, split, up, belief, totals = sample
+    time_s, interval_s, _, counts, split, up, belief, totals, _ = sample
     victims_bps = (
         victim_rates(totals.victim_demand_bps, totals.victim_goodput_bps) if totals else {}
     )

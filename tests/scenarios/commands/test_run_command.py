@@ -25,7 +25,7 @@ def test_a_run_prints_its_summary_and_writes_its_folder(folder):
     summary = json.loads(done.stdout)
     assert done.returncode == 0
     assert summary == json.loads((out / "summary.json").read_text())
-    assert (summary["version"], summary["seed"], summary["defender"]) == (2, 7, "wcmp")
+    assert (summary["version"], summary["seed"], summary["defender"]) == (3, 7, "wcmp")
     written = {path.name for path in out.iterdir()}
     assert written == {"scenario.toml", "summary.json", "samples.csv", "run.png", "report.html"}
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import scenarios
 from scenarios.results.samples import Samples, row_type
 from scenarios.results.statistics import EVERYONE, lost_seconds, worst_share
+from scenarios.results.users import USER_FIGURES
 from tests.scenarios.networks.cases import flood, links, pairs, triangle
 from tests.support import small_scenario
 
@@ -23,6 +24,7 @@ CHECKED_ELSEWHERE = {
     "optimum_bps": "test_summary.py",
     "optimum_share": "test_summary.py",
     "belief": "the defenders' tests",
+    **dict.fromkeys(USER_FIGURES, "tests/scenarios/users/"),
 }
 
 

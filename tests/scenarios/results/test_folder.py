@@ -67,7 +67,7 @@ def test_a_table_saved_by_a_spreadsheet_reads_the_same(result, tmp_path):
         ("samples.csv", lambda data: b"", "samples.csv, line 1"),
         ("samples.csv", lambda data: data[: data.index(b"\n0.3,")], "holds 2 of the run's 1000"),
         ("summary.json", lambda data: data[:50], "summary.json: damaged"),
-        ("summary.json", lambda data: b'{"version": 3}', "format version 3"),
+        ("summary.json", lambda data: b'{"version": 9}', "format version 9"),
         ("summary.json", lambda data: b'{"version": 1}', "lacks"),
     ],
 )
