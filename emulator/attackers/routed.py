@@ -18,7 +18,6 @@ from emulator.routes import Indices
 from emulator.topology.graph import Graph
 from emulator.topology.routing import Routing, route
 from emulator.traffic import Flood
-from emulator.users.botnet import SourceBots
 
 OVERLOADS = (1.5, 1.1)
 """The loads that count as a cut, tried in turn. Near 1.5, a bit/s does most harm to a fifo link."""
@@ -94,19 +93,19 @@ class PairFlows:
         self._sent: tuple[Flood, Flood] | None = None
 
     def reach(self, sight: Sight) -> sparse.csr_array:
-        """The bots expect to be split as their pair's traffic is seen to be, or else at home."""
         if self._seen is None or self._seen[0] is not sight:
-            routing, routes = self._routing, self._routing.routes
-            totals_bps = np.add.reduceat(sight.traffic_bps, routes.first_route[:-1])[routes.pair]
-            split = np.divide(
-                sight.traffic_bps, totals_bps, routing.home.copy(), where=totals_bps > 0
-            )
-            whole = routing.crossings @ ~sight.up == 0
-            used = np.flatnonzero(self._joined[routes.pair] & whole & (split > _LEAST_SHARE))
-            entries = split[used], (used, routes.pair[used])
-            shares = sparse.csr_array(entries, (len(routes), routes.pairs))
-            self._seen = sight, sparse.csr_array(routing.crossings.T @ shares)
+            self._seen = sight, sparse.csr_array(self._routing.crossings.T @ self.shares(sight))
         return self._seen[1]
+
+    def shares(self, sight: Sight) -> sparse.csr_array:
+        """The bots expect to be split as their pair's traffic is seen to be, or else at home."""
+        routing, routes = self._routing, self._routing.routes
+        totals_bps = np.add.reduceat(sight.traffic_bps, routes.first_route[:-1])[routes.pair]
+        split = np.divide(sight.traffic_bps, totals_bps, routing.home.copy(), where=totals_bps > 0)
+        whole = routing.crossings @ ~sight.up == 0
+        used = np.flatnonzero(self._joined[routes.pair] & whole & (split > _LEAST_SHARE))
+        entries = split[used], (used, routes.pair[used])
+        return sparse.csr_array(entries, (len(routes), routes.pairs))
 
     def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
         """Return the flood: the same object as last time if nothing has changed."""
@@ -116,21 +115,6 @@ class PairFlows:
         return self._sent[1]
 
 
-class SourceFlows(PairFlows):
-    """Bots that are sources, as users are. They take orders, and their sessions are the flood."""
-
-    def __init__(self, routing: Routing, botnet: SourceBots, servers: Indices) -> None:
-        super().__init__(routing, np.flatnonzero(botnet.node_bps()), servers, None)
-        self._sources = botnet
-        self._silence = Flood(np.zeros(len(routing.graph.links)))
-
-    def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
-        self._sources.orders_bps = rates_bps * self._joined
-        if until_s != self._silence.until_s:
-            self._silence = replace(self._silence, until_s=until_s)
-        return self._silence
-
-
 @dataclass(kw_only=True, eq=False)
 class Cutter:
     """Chooses the flows that cut the links with the most traffic of the `victims`, a mask of pairs.
@@ -138,8 +122,7 @@ class Cutter:
     It sees the traffic of each route. With `overload` it loads the cut links that much. Otherwise
     it spends its whole budget, on the cut at one of OVERLOADS or on the busiest link, whichever
     does most harm. It leaves alone the links of its last `roll` aims, and keeps its flows until
-    others do more harm by `margin`. If it `blends` in, it spreads them as the users' traffic is
-    spread, which draws on the most bots.
+    others do more harm by `margin`.
     """
 
     routing: Routing
@@ -151,7 +134,6 @@ class Cutter:
     most_links: int | None = None
     roll: int = 0
     margin: float = 0.0
-    blends: bool = False
 
     def __post_init__(self) -> None:
         self._at_stake = self.victims[self.routing.routes.pair]
@@ -201,10 +183,8 @@ class Cutter:
             np.maximum(need_bps, _LEAST_NEED * capacity_bps),
             overload * capacity_bps,
         )
-        reach, senders = self.flows.reach(sight), self.flows.senders
-        pairs_bps = np.add.reduceat(sight.traffic_bps, self.routing.routes.first_route[:-1])
-        usual_bps = pairs_bps if self.blends else None
-        return Means(reach, senders, goal.budget_bps, self.sender_bps, usual_bps), stakes
+        reach = self.flows.reach(sight)
+        return Means(reach, self.flows.senders, goal.budget_bps, self.sender_bps), stakes
 
     def _aim(self, sight: Sight, goal: Goal) -> tuple[Indices, Vector]:
         aims = []
@@ -214,8 +194,9 @@ class Cutter:
             if len(links):
                 aims.append((links, flows_bps(means, stakes, links, not self.overload)))
         if not (aims and self.overload):  # all on one link, even if that cannot cut it
-            least_bps = min(np.min(self.sender_bps), self.law.capacity_bps.min())
-            token_bps = 1e-3 * min(goal.budget_bps, least_bps)
+            token_bps = 1e-3 * min(
+                goal.budget_bps, np.min(self.sender_bps), self.law.capacity_bps.min()
+            )
             stakes = replace(stakes, need_bps=np.full(len(sight.up), token_bps or 1.0))
             links = best_cut(means, stakes, 1).links
             aims.append((links, flows_bps(means, stakes, links, spend_all=True)))

@@ -19,16 +19,17 @@ from pydantic import (
 from defender.config.tables import Count, FieldError, Number, PositiveRate
 from emulator.attackers.composed import Look, Phase, Sender
 from emulator.attackers.interface import Sight, Target
-from emulator.links import Mask, Vector
+from emulator.links import Mask
 from emulator.routes import Indices
 from emulator.topology.graph import Graph
 from emulator.topology.routing import Routing
+from emulator.users import Population
 from scenarios.schema.attack_parts import AimedAttack, Period
 from scenarios.schema.links import NodeName
 from scenarios.schema.network import NetworkTable
 
 if TYPE_CHECKING:
-    from emulator.attackers.routed import BotFlows, Cutter, PairFlows
+    from emulator.attackers.routed import Cutter
 
 DEFAULT_BOT_NODES = 40
 MAX_BOT_PAIRS = 50_000
@@ -144,43 +145,43 @@ class RoutedAttack(AimedAttack):
         hosts = np.flatnonzero(self._hosts(graph))
         return np.sort(rng.permutation(hosts)[: self.bot_nodes or by_default])
 
-    def _flows(
-        self, target: Target, routing: Routing, rng: np.random.Generator
-    ) -> "tuple[BotFlows | PairFlows, float | Vector]":
-        """Return what carries the flood, and the most that a node can send."""
-        from emulator.attackers.routed import BotFlows, PairFlows, SourceFlows
-
-        graph, node_bps = routing.graph, self.node_rate_bps or math.inf
-        if not (self.disguised and target.users):
-            bots = self._bots(graph, rng)
-            means = bots, self._servers(graph, bots), self.bot_rate_bps
-            return PairFlows(routing, *means) if self.disguised else BotFlows(
-                graph, *means
-            ), node_bps
-        hosts = self._bots(graph, rng, by_default=len(graph.nodes))
-        servers = self._servers(graph, hosts)
-        hosts = np.intersect1d(hosts, routing.sources[np.isin(routing.targets, servers)])
-        manners = {"cover": bool(self.cover), "abrupt": bool(self.abrupt)}
-        owned = target.users.recruit(hosts, self.owned_bps, rng, **manners)
-        owned_bps = np.where(owned.node_bps() > 0, owned.node_bps(), math.inf)  # none: no flows
-        return SourceFlows(routing, owned, servers), np.minimum(owned_bps, node_bps)
-
     def chooser(self, target: Target, rng: np.random.Generator) -> "Cutter":
-        from emulator.attackers.routed import Cutter
+        from emulator.attackers.routed import BotFlows, Cutter, PairFlows
 
         assert target.routing is not None
-        flows, sender_bps = self._flows(target, target.routing, rng.spawn(1)[0])
-        return Cutter(
-            routing=target.routing,
-            law=target.law,
-            flows=flows,
-            victims=self._victims(target.routing),
-            sender_bps=sender_bps,
-            blends=bool(self.disguised and target.users),
-            overload=self.overload,
-            most_links=self.links,
-            roll=self.roll or 0,
-            margin=self.margin or 0.0,
+        routing, graph, rng = target.routing, target.routing.graph, rng.spawn(1)[0]
+        keys: dict[str, Any] = {
+            "routing": routing,
+            "law": target.law,
+            "victims": self._victims(routing),
+            "overload": self.overload,
+            "most_links": self.links,
+            "roll": self.roll or 0,
+            "margin": self.margin or 0.0,
+        }
+        if self.disguised and target.users is not None:
+            return self._among_users(target.users, routing, rng, keys)
+        bots = self._bots(graph, rng)
+        means = bots, self._servers(graph, bots), self.bot_rate_bps
+        flows = PairFlows(routing, *means) if self.disguised else BotFlows(graph, *means)
+        return Cutter(flows=flows, sender_bps=self.node_rate_bps or math.inf, **keys)
+
+    def _among_users(
+        self, users: Population, routing: Routing, rng: np.random.Generator, keys: dict[str, Any]
+    ) -> "Cutter":
+        """Unless it is told otherwise, it has bots at every node that can be of use."""
+        from emulator.attackers.sources import MARGIN, SourceCutter, SourceFlows
+
+        hosts = self._bots(routing.graph, rng, by_default=len(routing.graph.nodes))
+        servers = self._servers(routing.graph, hosts)
+        hosts = np.intersect1d(hosts, routing.sources[np.isin(routing.targets, servers)])
+        manners = {"cover": bool(self.cover), "abrupt": bool(self.abrupt)}
+        owned = users.recruit(hosts, self.owned_bps, rng, **manners)
+        sender_bps = np.minimum(owned.node_bps(), self.node_rate_bps or math.inf)
+        if self.margin is None and not self.roll:
+            keys["margin"] = MARGIN
+        return SourceCutter(
+            flows=SourceFlows(routing, owned, servers), sender_bps=sender_bps, **keys
         )
 
     def sender(self, chooser: Any) -> Sender:
