@@ -59,7 +59,8 @@ def _is_short(settled: Mapping[str, Any], flow: Flow, tcp: bool) -> bool:
         return not got_bps or settled["attack_sent_bps"].any()
     missing_bps = wanted_bps - got_bps
     if not tcp:  # packets that chance did not send are not missed
-        missing_bps = min(missing_bps, settled["dropped_bps"].sum())
+        lost_bps = settled["dropped_bps"].sum() + np.nan_to_num(settled["limited_bps"])
+        missing_bps = min(missing_bps, lost_bps)
     return missing_bps > (1 - RECOVERED_SHARE) * wanted_bps
 
 

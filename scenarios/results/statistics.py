@@ -76,11 +76,12 @@ def is_steady(samples: Samples, first: int, stop: int) -> bool:
     )
 
 
-def lost_seconds(samples: Samples, first: int, stop: int, flow: Flow) -> float:
+def lost_seconds(samples: Samples, first: int, stop: int, flow: Flow, jitter: float = 0.0) -> float:
     """Return the integral of 1 - goodput / demand over time; NaN where there is no set demand.
 
     What arrives late counts back, so noise adds up to nothing. It does so only while the demand
-    stands still, or a queue that drains into a lull would cancel a blackout.
+    stands still, or a queue that drains into a lull would cancel a blackout. A change by less
+    than the share `jitter` is none.
     """
     closed_s = open_s = 0.0
     before_bps = math.nan
@@ -89,7 +90,9 @@ def lost_seconds(samples: Samples, first: int, stop: int, flow: Flow) -> float:
         if np.isnan(demand_bps).any():
             return math.nan
         shares = np.divide(rows[flow.goodput], demand_bps, np.ones(len(rows)), where=demand_bps > 0)
-        stretch = np.cumsum(np.diff(demand_bps, prepend=before_bps) != 0)
+        stretch = np.cumsum(
+            ~(np.abs(np.diff(demand_bps, prepend=before_bps)) <= jitter * demand_bps)
+        )
         lost_s = np.bincount(stretch, (1 - shares) * rows["interval_s"])
         lost_s[0] += open_s
         closed_s += lost_s[:-1].clip(min=0).sum()

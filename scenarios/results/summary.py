@@ -30,6 +30,7 @@ from scenarios.schema.scenario import Phase, Scenario
 
 VERSION = 3
 _FAR_ABOVE = 1.1
+_USERS_JITTER = 0.2  # of the demand, which users move a little in every sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,9 +140,10 @@ def _events(
         | {"peak_utilisation": (totals["peak_bps"] / capacity_bps).max()}
         for totals in (whole, last)
     )
+    jitter = _USERS_JITTER if scenario.traffic.users else 0.0
     of_whole |= {
-        "lost_s": lost_seconds(*span, EVERYONE),
-        "victim_lost_s": lost_seconds(*span, VICTIMS),
+        "lost_s": lost_seconds(*span, EVERYONE, jitter),
+        "victim_lost_s": lost_seconds(*span, VICTIMS, jitter),
         "worst_share": worst_share(*span, leading_flow(whole)),
         "link_peak_utilisation": whole["peak_bps"] / capacity_bps,
     }

@@ -174,9 +174,8 @@ class RoutedAttack(AimedAttack):
 
         hosts = self._bots(routing.graph, rng, by_default=len(routing.graph.nodes))
         servers = self._servers(routing.graph, hosts)
-        hosts = np.intersect1d(hosts, routing.sources[np.isin(routing.targets, servers)])
         manners = {"cover": bool(self.cover), "abrupt": bool(self.abrupt)}
-        owned = users.recruit(hosts, self.owned_bps, rng, **manners)
+        owned = users.recruit(self.useful_hosts(routing, hosts), self.owned_bps, rng, **manners)
         sender_bps = np.minimum(owned.node_bps(), self.node_rate_bps or math.inf)
         if self.margin is None and not self.roll:
             keys["margin"] = MARGIN
@@ -191,14 +190,17 @@ class RoutedAttack(AimedAttack):
         yield _by_route
         yield from super().looks(phase)
 
+    def useful_hosts(self, routing: Routing, hosts: Indices | None = None) -> Indices:
+        """Return the nodes with a pair to a server, among `hosts` or all that may have bots."""
+        graph = routing.graph
+        if hosts is None:
+            hosts = np.flatnonzero(_mask(graph, self.bots) if self.bots else self._hosts(graph))
+        served = np.isin(routing.targets, self._servers(graph, hosts))
+        return np.intersect1d(hosts, routing.sources[served])
+
     def lacks_cover(self, routing: Routing) -> bool:
         """Whether disguised bots can find no pair to hide in, wherever they are drawn."""
-        graph = routing.graph
-        bots = np.flatnonzero(_mask(graph, self.bots) if self.bots else self._hosts(graph))
-        joined = np.isin(routing.sources, bots) & np.isin(
-            routing.targets, self._servers(graph, bots)
-        )
-        return bool(self.disguised) and not joined.any()
+        return bool(self.disguised) and not len(self.useful_hosts(routing))
 
     def has_victims(self, routing: Routing) -> bool:
         return bool(self._victims(routing).any())

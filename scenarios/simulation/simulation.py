@@ -27,10 +27,10 @@ from scenarios.results.recorder import Recorder
 from scenarios.results.summary import PhaseEnd
 from scenarios.results.users import user_totals
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.users import SESSION_S
 from scenarios.simulation.actors import Process, Steps, play_attacks, play_demand, play_faults
 from scenarios.simulation.installer import Installer
 from scenarios.simulation.telemetry import Telemetry, reading
+from scenarios.simulation.users import users_of
 from scenarios.waiting import announce_compiling
 
 Watcher = Callable[[Reading, bool], None]
@@ -87,13 +87,6 @@ def _engine(scenario: Scenario, seed: np.random.SeedSequence) -> Engine:
     return PacketEngine(scenario.links, scenario.shape, seed, routes)
 
 
-def _users(scenario: Scenario, seed: np.random.SeedSequence) -> Population | None:
-    if (census := scenario.census()) is None:
-        return None
-    session_s = scenario.traffic.session_s or SESSION_S
-    return Population(census, session_s, scenario.sample_interval_s, np.random.default_rng(seed))
-
-
 def _attackers(
     scenario: Scenario,
     own: AttackerFactory | None,
@@ -118,8 +111,7 @@ class Simulation:
     """
 
     def __init__(self, scenario: Scenario, players: Players, speed: float | None = None) -> None:
-        seeds = np.random.SeedSequence(scenario.seed).spawn(5)
-        engine, defender, attackers, telemetry, users = seeds
+        engine, defender, attackers, telemetry = np.random.SeedSequence(scenario.seed).spawn(4)
         self.scenario = scenario
         self.network = network_of(scenario)
         self.phase_ends: list[PhaseEnd] = []
@@ -130,7 +122,7 @@ class Simulation:
         self.defender_rng = np.random.default_rng(defender)
         self.agent = Agent(build_defender(self.network, self.defender_rng), self.network)
         self._telemetry = Telemetry(scenario, np.random.default_rng(telemetry))
-        self.users = _users(scenario, users)
+        self.users = users_of(scenario)
         self._engine = _engine(scenario, engine)
         routing = scenario.routing
         self._pairs = None if routing is None else PairCounts(routing, scenario.victim_pairs)

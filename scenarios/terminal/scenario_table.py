@@ -1,15 +1,18 @@
 """How a scenario was understood, for `floodway check`."""
 
 import math
+from collections.abc import Iterator
 
 from rich.table import Table
 
+from defender.config.tables import place_text
 from defender.config.units import counted, show_duration, show_rate
 from scenarios.inputs.reading import Reading
 from scenarios.results.words import listed, size_words
 from scenarios.schema.cautions import readings
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceAttack
+from scenarios.schema.users import SESSION_S
 from scenarios.terminal import console, table
 
 _MAX_ROWS = 16
@@ -19,6 +22,36 @@ def _demand(scenario: Scenario) -> str:
     rates = [rate for _, rate in scenario.demand_steps]
     words = ["bulk" if rate == math.inf else show_rate(rate) for rate in (min(rates), max(rates))]
     return " to ".join(dict.fromkeys(words))
+
+
+def _users(scenario: Scenario) -> Iterator[str]:
+    if (census := scenario.census()) is not None:
+        session = show_duration(scenario.traffic.session_s or SESSION_S)
+        rate = show_rate(census.mean_rate_bps)
+        yield f"users     {census.users:,}, in sessions of {session} at {rate} on average"
+        if (sampling := scenario.telemetry.sampling or 1) > 1:
+            yield f"          seen through one packet in {sampling:,}"
+
+
+def _crowds(scenario: Scenario) -> Iterator[str]:
+    for crowd in scenario.crowds[:_MAX_ROWS]:
+        target = f" to {listed(crowd.target)}" if crowd.target else ""
+        end = f" until {show_duration(crowd.end_s)}" if crowd.end_s else ""
+        yield f"crowd     {show_rate(crowd.rate_bps)}{target} from {show_duration(crowd.start_s)}{end}"
+
+
+def _bots(scenario: Scenario) -> Iterator[str]:
+    census = scenario.census()
+    for place, attack in scenario.routed_attacks():
+        words = [f"at {listed(attack.bots)}"] if attack.bots else []
+        if attack.bot_nodes:
+            words.append(f"at {counted(attack.bot_nodes, 'node')} drawn at random")
+        if census is not None and attack.disguised:
+            rates_bps = attack.owned_bps, attack.budget_bps
+            owned, busy = (float(f"{bps / census.mean_rate_bps:.2g}") for bps in rates_bps)
+            words.append(f"about {owned:,.0f} owned and {busy:,.0f} busy")
+        if words:
+            yield f"bots      {place_text(place)}: {', '.join(words)}"
 
 
 def print_scenario(scenario: Scenario) -> None:
@@ -43,8 +76,10 @@ def print_scenario(scenario: Scenario) -> None:
         if first_bps.sum() < math.inf:
             fullest = f"{scenario.links[load.argmax()].name} to {load.max():.1%}"
             out.print(f"ecmp      loads {fullest}, before any loss or attack")
+    out.print(f"traffic   {scenario.traffic.kind}, {_demand(scenario)}")
+    for line in (*_users(scenario), *_crowds(scenario), *_bots(scenario)):
+        out.print(line)
     out.print(
-        f"traffic   {scenario.traffic.kind}, {_demand(scenario)}\n"
         f"attacks   {', '.join(attacks)}\n"
         f"defender  {scenario.defender.kind}\n"
         f"run       {show_duration(scenario.duration_s)} in {scenario.sample_count:,} samples "

@@ -1,6 +1,7 @@
 """What a map shows of each link at each step of time, packed for the page's script."""
 
 import base64
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from scenarios.report.map import layout
 from scenarios.results.statistics import VICTIMS
 from scenarios.results.words import show_share
 from scenarios.schema.scenario import Scenario
+from scenarios.simulation.users import offered_steps
 
 COLUMNS = ("sent_bps", "dropped_bps", "attack_sent_bps", "split", "up")
 MAX_STEPS = 150
@@ -61,11 +63,13 @@ class NetworkMap:
 
 def _home_loads_bps(scenario: Scenario, edges_s: Vector) -> tuple[Grid, Vector]:
     """Return what the ordinary routing sends over each link in each step, and the whole demand."""
-    routing, steps = scenario.routing, [*scenario.pair_steps()]
+    routing = scenario.routing
     assert routing is not None
     bits = np.zeros((len(edges_s) - 1, len(scenario.links) + 1))
-    ends_s = [start_s for start_s, _ in steps[1:]] + [math.inf]
-    for (start_s, pairs_bps), end_s in zip(steps, ends_s, strict=True):
+    steps = itertools.takewhile(lambda step: step[0] < edges_s[-1], offered_steps(scenario))
+    for (start_s, pairs_bps), (end_s, _) in itertools.pairwise(
+        itertools.chain(steps, [(math.inf, np.empty(0))])
+    ):
         rates_bps = routing.rates_bps(pairs_bps, routing.home)
         loads_bps = np.append(rates_bps @ routing.crossings, rates_bps.sum())
         bits += np.outer(np.diff(edges_s.clip(start_s, end_s)), loads_bps)

@@ -54,12 +54,12 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
     links = LinkCharts(result.scenario.links, clock, means["attack_sent_bps"], load_bps)
     traffic = links.traffic(means["delivered_bps"], means["sent_bps"], means["up"])
     split = links.split(means["split"])
-    arrived, rates = run_tables(result)
+    arrived, rates, *of_users = run_tables(result)
     first = next(iter(charts.values()))
     by_pair: list[Block] = [charts["pairs"]] if "pairs" in charts else []
     by_rate: list[Block] = [] if first is charts["goodput"] else [charts["goodput"]]
     body = [
-        Section("What got through", [first, arrived]),
+        Section("What got through", [first, arrived, *of_users]),
         Section("The network", goodput.maps()),
         Section("Pair by pair", [*by_pair, *pair_tables(result)]),
         Section("Rates", [*by_rate, rates]),
