@@ -104,17 +104,20 @@ class SourceCutter(Cutter):
                 return links, rates_bps
             aims.append((links, _all_spent(means, rates_bps)))
         self._new_aims += 1
-        aims.append(self._link_by_link(self._forecast(sight), means, stakes))
+        forecast = self._forecast(sight)
+        if len(links := _worth_flooding(forecast, means, stakes)):
+            aims += [self._link_by_link(forecast, means, stakes, links, by) for by in (False, True)]
+        if not aims:
+            return links, np.zeros(len(means.senders))
         return max(reversed(aims), key=lambda aim: self._harm(sight, goal.weights, aim[1]))
 
     def _link_by_link(
-        self, forecast: Forecast, means: Means, stakes: Stakes
+        self, forecast: Forecast, means: Means, stakes: Stakes, links: Indices, thrifty: bool
     ) -> tuple[Indices, Vector]:
-        """Raise the flood on one link at a time, wherever a bit/s does the most harm."""
+        """Raise the flood on one link at a time: where that does most harm or, if `thrifty`, most
+        for each bit/s. Thrift alone could fritter away the budget that a wide link needs.
+        """
         rates_bps = np.zeros(len(means.senders))
-        links = _worth_flooding(forecast, means, stakes)
-        if not len(links):
-            return links, rates_bps
         ways, reach = _ways_in(means, links), means.reach[links].toarray().T
         levels_bps = np.outer(self.law.capacity_bps[links], _LEVELS)
         chosen = np.zeros(len(links), dtype=np.bool_)
@@ -134,7 +137,7 @@ class SourceCutter(Cutter):
                 break
             steps = all_in[:, link] * parts[link, level]
             harms_bps = forecast.harm_bps(rates_bps[:, None] + steps, stakes.weights)
-            best = ((harms_bps - harm_bps) / np.maximum(steps.sum(axis=0), 1e-9)).argmax()
+            best = ((harms_bps - harm_bps) / (steps.sum(axis=0) if thrifty else 1)).argmax()
             rates_bps, harm_bps = rates_bps + steps[:, best], harms_bps[best]
             chosen[link[best]] = True
         return links[chosen], _all_spent(means, rates_bps)

@@ -36,8 +36,10 @@ def _users(scenario: Scenario) -> Iterator[str]:
 def _crowds(scenario: Scenario) -> Iterator[str]:
     for crowd in scenario.crowds[:_MAX_ROWS]:
         target = f" to {listed(crowd.target)}" if crowd.target else ""
-        end = f" until {show_duration(crowd.end_s)}" if crowd.end_s else ""
-        yield f"crowd     {show_rate(crowd.rate_bps)}{target} from {show_duration(crowd.start_s)}{end}"
+        times = " until ".join(
+            show_duration(s) for s in (crowd.start_s, crowd.end_s) if s is not None
+        )
+        yield f"crowd     {show_rate(crowd.rate_bps)}{target} from {times}"
 
 
 def _bots(scenario: Scenario) -> Iterator[str]:
