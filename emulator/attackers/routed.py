@@ -93,19 +93,19 @@ class PairFlows:
         self._sent: tuple[Flood, Flood] | None = None
 
     def reach(self, sight: Sight) -> sparse.csr_array:
-        """The bots expect to be split as their pair's traffic is seen to be, or else at home."""
         if self._seen is None or self._seen[0] is not sight:
-            routing, routes = self._routing, self._routing.routes
-            totals_bps = np.add.reduceat(sight.traffic_bps, routes.first_route[:-1])[routes.pair]
-            split = np.divide(
-                sight.traffic_bps, totals_bps, routing.home.copy(), where=totals_bps > 0
-            )
-            whole = routing.crossings @ ~sight.up == 0
-            used = np.flatnonzero(self._joined[routes.pair] & whole & (split > _LEAST_SHARE))
-            entries = split[used], (used, routes.pair[used])
-            shares = sparse.csr_array(entries, (len(routes), routes.pairs))
-            self._seen = sight, sparse.csr_array(routing.crossings.T @ shares)
+            self._seen = sight, sparse.csr_array(self._routing.crossings.T @ self.shares(sight))
         return self._seen[1]
+
+    def shares(self, sight: Sight) -> sparse.csr_array:
+        """The bots expect to be split as their pair's traffic is seen to be, or else at home."""
+        routing, routes = self._routing, self._routing.routes
+        totals_bps = np.add.reduceat(sight.traffic_bps, routes.first_route[:-1])[routes.pair]
+        split = np.divide(sight.traffic_bps, totals_bps, routing.home.copy(), where=totals_bps > 0)
+        whole = routing.crossings @ ~sight.up == 0
+        used = np.flatnonzero(self._joined[routes.pair] & whole & (split > _LEAST_SHARE))
+        entries = split[used], (used, routes.pair[used])
+        return sparse.csr_array(entries, (len(routes), routes.pairs))
 
     def send(self, rates_bps: Vector, up: Mask, until_s: float) -> Flood:
         """Return the flood: the same object as last time if nothing has changed."""
@@ -129,7 +129,7 @@ class Cutter:
     law: LossLaw
     flows: BotFlows | PairFlows
     victims: Mask
-    sender_bps: float = math.inf
+    sender_bps: float | Vector = math.inf
     overload: float | None = None
     most_links: int | None = None
     roll: int = 0
@@ -194,7 +194,9 @@ class Cutter:
             if len(links):
                 aims.append((links, flows_bps(means, stakes, links, not self.overload)))
         if not (aims and self.overload):  # all on one link, even if that cannot cut it
-            token_bps = 1e-3 * min(goal.budget_bps, self.sender_bps, self.law.capacity_bps.min())
+            token_bps = 1e-3 * min(
+                goal.budget_bps, np.min(self.sender_bps), self.law.capacity_bps.min()
+            )
             stakes = replace(stakes, need_bps=np.full(len(sight.up), token_bps or 1.0))
             links = best_cut(means, stakes, 1).links
             aims.append((links, flows_bps(means, stakes, links, spend_all=True)))
