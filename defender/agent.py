@@ -19,6 +19,7 @@ from defender.interface import (
 )
 
 NO_BELIEF = Belief()
+_SAME_SHARE = 1e-9
 
 
 class SplitError(ActionError):
@@ -64,18 +65,27 @@ def avoid_down_links(split: Vector, up: Mask, capacity_bps: Vector) -> Vector:
     return kept / kept.sum()
 
 
-def avoid_down_routes(split: Vector, up: Mask, routes: Routes) -> Vector:
+def avoid_down_routes(split: Vector, up: Mask, routes: Routes, known: Mask | None = None) -> Vector:
     """Hand the shares of broken routes to their pair's others, in proportion to what they have.
 
-    A pair that uses no whole route goes home, or else to the first of its routes that is whole.
+    A pair that uses no whole route takes the ordinary routing, or else its first whole route.
+    `known` is the state of the links to which the ordinary routing has converged, by default `up`.
+    A pair that is left to that routing follows it.
     """
+    home = routes.home_when(up if known is None else known)
+    if routes.converged:
+        for ordinary in (routes.home, routes.home_when(up)):
+            follows = routes.pair_totals(np.abs(split - ordinary)) < _SAME_SHARE
+            split = np.where(follows, home, split)
     if up.all():
         return split
-    live = routes.along(np.logical_and, up)
-    earlier = live.cumsum() - live
-    first_live = live & (earlier == earlier[routes.first_route[:-1]][routes.pair])
+    live = spare = routes.along(np.logical_and, up)
+    if routes.standby is not None and known is not None and (known != up).any():
+        spare = live & ~routes.standby
+    earlier = spare.cumsum() - spare
+    first_spare = spare & (earlier == earlier[routes.first_route[:-1]][routes.pair])
     kept = split * live
-    for fallback in (routes.home * live, first_live, split):
+    for fallback in (home * live, first_spare, split):
         kept = np.where(routes.pair_totals(kept) > 0, kept, fallback)
     return routes.shares(kept)
 
@@ -109,6 +119,7 @@ class Agent:
         self.rules = NO_RULES
         self._wanted = self.split
         self._asked = self._up = b""
+        self._known: Mask | None = None
         self._reached: Vector | None = None
         self._explain = defender.explain if isinstance(defender, Explains) else None
 
@@ -128,9 +139,13 @@ class Agent:
             self._asked, self._reached = asked, None
         self.rules = rules
 
-    def steer(self, up: Mask) -> Vector:
-        """Take one step towards the wanted split and return the split to apply."""
-        state = up.tobytes()
+    def steer(self, up: Mask, known: Mask | None = None) -> Vector:
+        """Take one step towards the wanted split and return the split to apply.
+
+        `known` is the state of the links to which the ordinary routing has converged so far.
+        """
+        self._known = known
+        state = up.tobytes() if known is None else up.tobytes() + known.tobytes()
         if self.split is not self._reached or state != self._up:
             network = self.network
             wanted = split = self.on_live_links(self._wanted, up)
@@ -146,7 +161,7 @@ class Agent:
     def on_live_links(self, split: Vector, up: Mask) -> Vector:
         if self.network.routes is None:
             return avoid_down_links(split, up, self.network.capacity_bps)
-        return avoid_down_routes(split, up, self.network.routes)
+        return avoid_down_routes(split, up, self.network.routes, self._known)
 
     def belief(self) -> Belief:
         return self._explain() if self._explain else NO_BELIEF

@@ -1,7 +1,7 @@
 """What a defender is given and what it gives back, on the emulator and on a router alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
@@ -33,6 +33,18 @@ class Routes:
     links: Indices
     home: Vector
     """The split with no attack and no congestion; each pair's shares sum to 1."""
+    standby: Mask | None = None
+    """The routes that the ordinary routing takes up only after a fault."""
+    converged: Mapping[bytes, tuple[Indices, Vector]] = field(default_factory=dict, repr=False)
+    """For `home_when`: the routes whose shares change with a state of the links, and the shares."""
+
+    def home_when(self, up: Mask) -> Vector:
+        """Return the split to which the ordinary routing converges while these links are up."""
+        if not self.converged or (change := self.converged.get(up.tobytes())) is None:
+            return self.home
+        home = self.home.copy()
+        home[change[0]] = change[1]
+        return home
 
     @classmethod
     def parallel(cls, capacity_bps: Vector) -> "Routes":

@@ -11,12 +11,18 @@ from numpy.typing import NDArray
 Indices = NDArray[np.int64]
 Route = tuple[int, ...]
 """The links that a route crosses, in order."""
-NO_LINK = -1
+NO_LINK = NO_ROUTE = -1
 
 
 def offsets(lengths: Sequence[int] | Indices) -> Indices:
     """Return where each of a row of runs starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def spans(first: Indices, chosen: Indices) -> Indices:
+    """Return all the places in the chosen runs, of which `first` holds the offsets."""
+    lengths = first[chosen + 1] - first[chosen]
+    return np.arange(lengths.sum()) + (first[chosen] - offsets(lengths)[:-1]).repeat(lengths)
 
 
 def flattened(routes: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
@@ -26,18 +32,25 @@ def flattened(routes: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WaysBack:
-    """The paths of TCP's acknowledgements: the shortest ones from each pair's target to its source.
+    """The paths of TCP's acknowledgements, from each pair's target to its source.
 
     Pair p has the ways from `first_way[p]` up to `first_way[p + 1]`, whichever routes its data
-    takes. Way w crosses `links[first_hop[w] : first_hop[w + 1]]`, and serves `share[w]` of the
-    pair's flows. A pair may have no way. Its acknowledgements then return after the delay of the
-    data's route, unhindered.
+    takes. Way w crosses `links[first_hop[w] : first_hop[w + 1]]`. If the reverse pair is one of the
+    pairs, the way is its route `route[w]`, and follows that route's split. Otherwise that is
+    NO_ROUTE, and the way is a shortest path that serves `share[w]` of the pair's flows.
+
+    A pair may have no way. Its acknowledgements then retrace the data's route, as a flood's do.
     """
 
     first_way: Indices
     first_hop: Indices
     links: Indices
     share: NDArray[np.float64]
+    route: Indices
+
+    def shares(self, split: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the share of its pair's flows that each way serves under this split."""
+        return np.where(self.route == NO_ROUTE, self.share, split[self.route])
 
     @cached_property
     def pair(self) -> Indices:

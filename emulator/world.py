@@ -6,6 +6,7 @@ import operator
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from emulator.clock import At, Turn, instant
 from emulator.disguise import Disguise, Hidden
 from emulator.engine import Engine, Load
 from emulator.links import Link, Mask, Vector
+from emulator.routes import NO_ROUTE, WaysBack
+from emulator.topology.acknowledgements import ways_back
 from emulator.topology.network import listing
 from emulator.topology.routing import Routing
 from emulator.traffic import Flood, as_shares, checked_flood
@@ -51,6 +54,7 @@ class World:
         memory_s: float = 0.0,
         routing: Routing | None = None,
         users: Population | None = None,
+        convergence_s: float = 0.0,
     ) -> None:
         self.env = env
         self.links = tuple(links)
@@ -66,6 +70,10 @@ class World:
         pairs_bps = None if routing is None else np.asarray(demand_bps)
         up = np.ones(len(links), dtype=np.bool_)
         self._load = Load(float(np.sum(demand_bps)), split, self._answer, up, pairs_bps)
+        self._convergence_s = convergence_s
+        self.converged_up = up
+        """The links' states as the ordinary routing has them: those of `convergence_s` ago."""
+        self._ways_back: dict[bytes, WaysBack | None] = {up.tobytes(): None}
         self._proportions = pairs_bps
         self._reached_s = 0.0
         self.carried_demand_bps = self._load.demand_bps
@@ -126,6 +134,22 @@ class World:
         self._load.up = self._load.up.copy()
         self._load.up[self._index[name]] = up
         self._note_change()
+        due = At(self.env, instant(self.env.now + self._convergence_s))
+        due.callbacks.append(partial(self._converge, self._load.up))
+
+    def _converge(self, up: Mask, _: simpy.Event) -> None:
+        self._catch_up()
+        self.converged_up = up
+
+    def _converged_ways_back(self) -> WaysBack | None:
+        """Return None while those that came with the routes serve."""
+        routing, up = self.routing, self.converged_up
+        if routing is None or routing.routes.back is None:
+            return None
+        if up.tobytes() not in self._ways_back:
+            follow_splits = (routing.routes.back.route != NO_ROUTE).all()
+            self._ways_back[up.tobytes()] = None if follow_splits else ways_back(routing, up)
+        return self._ways_back[up.tobytes()]
 
     def set_flood(self, rates_bps: ArrayLike) -> None:
         """Replace the attacker by a constant UDP flood, one rate for each link."""
@@ -174,12 +198,15 @@ class World:
         now, load = self.env.now, self._load
         if now <= self._reached_s:
             return
+        load.back = self._converged_ways_back()
         if self._users is None:
             self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
         else:
             if self._sample_is_new:
                 self._start_sessions(self._users)
-            load = replace(self._admitted, split=load.split, flood=load.flood, up=load.up)
+            load = replace(
+                self._admitted, split=load.split, flood=load.flood, up=load.up, back=load.back
+            )
         if self._disguise is not None:
             flood = self._disguise.carry(load.flood, self._bots, load.split, now - self._reached_s)
             load = load if flood is load.flood else replace(load, flood=flood)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from defender.config.tables import FieldError, Number, require_one_per_link
-from defender.interface import Measurement, Network, Vector
+from defender.interface import Measurement, Network, Routes, Vector
 from defender.policies.settings import PolicySettings
 
 
@@ -19,6 +19,19 @@ class FixedSplit:
 
     def step(self, measurement: Measurement) -> Vector:
         return self.initial_split
+
+
+class ByWidth:
+    """Weights each shortest path's share by its narrowest link, also after a fault."""
+
+    def __init__(self, routes: Routes, capacity_bps: Vector) -> None:
+        self._routes, self._widths_bps = routes, routes.along(np.minimum, capacity_bps)
+        self.initial_split = routes.shares(routes.home * self._widths_bps)
+
+    def step(self, measurement: Measurement) -> Vector:
+        routes = self._routes
+        home = routes.home_when(measurement.up)
+        return self.initial_split if home is routes.home else routes.shares(home * self._widths_bps)
 
 
 class Ecmp(PolicySettings):
@@ -37,13 +50,10 @@ class Wcmp(PolicySettings):
 
     steers_networks = True
 
-    def build(self, network: Network, rng: np.random.Generator) -> FixedSplit:
-        routes = network.routes
-        if routes is None:
+    def build(self, network: Network, rng: np.random.Generator) -> FixedSplit | ByWidth:
+        if network.routes is None:
             return FixedSplit.in_proportion_to(network.capacity_bps)
-        return FixedSplit(
-            routes.shares(routes.home * routes.along(np.minimum, network.capacity_bps))
-        )
+        return ByWidth(network.routes, network.capacity_bps)
 
 
 class Static(PolicySettings):

@@ -78,7 +78,7 @@ class SpareRoom:
             flood += math.exp(-measurement.interval_s / self._memory_s) * (self._flood - flood)
         self._flood = flood
         free = np.maximum(1 - flood, LEAST_ROOM)
-        kept, room_bps = gauge.routes.home * free, gauge.capacity_bps * free
+        kept, room_bps = gauge.routes.home_when(measurement.up) * free, gauge.capacity_bps * free
         moved = np.maximum(1 - gauge.routes.pair_totals(kept), 0.0)
         return kept + moved * room_bps / gauge.routes.pair_totals(room_bps)
 

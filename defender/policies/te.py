@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
@@ -128,9 +129,10 @@ class Central:
         room_bps = np.maximum(capacity_bps - flood_bps, 0) * latest.up
         problem = np.append(pairs_bps, room_bps)
         if not np.allclose(problem, self._problem[0], rtol=1e-9):
-            rates_bps = most_traffic(routes, pairs_bps, room_bps, self._headroom * capacity_bps)
-            left_bps = np.maximum(pairs_bps - routes.per_pair(rates_bps), 0)[routes.pair]
             home = avoid_down_routes(routes.home, latest.up, routes)
+            converged = routes if latest.up.all() else replace(routes, home=home)
+            rates_bps = most_traffic(converged, pairs_bps, room_bps, self._headroom * capacity_bps)
+            left_bps = np.maximum(pairs_bps - routes.per_pair(rates_bps), 0)[routes.pair]
             self._problem = problem, routes.shares(rates_bps + left_bps * home)
         return self._problem[1]
 

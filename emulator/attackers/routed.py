@@ -45,7 +45,7 @@ class BotFlows:
     def _around_failures(self, up: Mask) -> sparse.csr_array:
         if up.tobytes() != self._up:
             self._up, self._sent = up.tobytes(), None
-            graph = replace(self._graph, weight=np.where(up, self._graph.weight, np.inf))
+            graph = self._graph.surviving(up)
             live = np.flatnonzero(graph.distance[self._receivers, self.senders] < np.inf)
             self._flow, self._home = live, np.empty(0)
             self._reach = sparse.csr_array((len(up), len(self.senders)))

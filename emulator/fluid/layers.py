@@ -35,7 +35,13 @@ def layers(load: Load, flows: NDArray[np.int64]) -> list[Layer]:
         if not priority or share.any() or flooding.any():
             pairs_bps = share * np.where(share > 0, demands_bps, 0)  # bulk TCP's are infinite
             part = replace(flood, rates_bps=flood.rates_bps * flooding, priorities=None)
-            part_load = Load(float(pairs_bps.sum()), load.split, part, load.up, pairs_bps)
+            part_load = replace(
+                load,
+                demand_bps=float(pairs_bps.sum()),
+                flood=part,
+                pairs_bps=pairs_bps,
+                priorities=None,
+            )
             bot_flows = None if flood.tcp_flows is None else flood.tcp_flows * flooding
             found.append(Layer(priority, part_load, flows * share, bot_flows))
     return found

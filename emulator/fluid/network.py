@@ -112,9 +112,19 @@ class Equilibrium:
         shared = left if self._tcp else left - own
         room = np.where(self._ranked, np.maximum(left - bots, law.floor_bps), shared)
         bot_room = left - np.minimum(own, law.floor_bps)
-        reverse = self._routes.reverse
-        answered = up & (up[reverse] | (reverse == NO_LINK))
-        return np.concatenate([room * answered, bot_room * self._ranked * answered])
+        return np.concatenate([room * up, bot_room * self._ranked * up])
+
+    def _answered(self, load: Load) -> Vector:
+        """Return the share of the flows whose acknowledgements return: by route, bots' last."""
+        routes, up = self._routes, load.up
+        retraced = (up[routes.reverse] | (routes.reverse == NO_LINK))[self._pools % len(up)]
+        answered = np.minimum.reduceat(retraced, self._first_hop[:-1]).astype(np.float64)
+        if (back := load.back or routes.back) is not None and len(back.links):
+            whole = np.minimum.reduceat(up[back.links], back.first_hop[:-1])
+            by_pair = np.bincount(back.pair, back.shares(load.split) * whole, routes.pairs)
+            with_ways = np.flatnonzero(np.diff(back.first_way)[routes.pair])
+            answered[with_ways] = by_pair[routes.pair[with_ways]]
+        return answered
 
     def _share(self, sent: Vector, layer: Layer, rooms: Vector) -> tuple[Vector, Vector]:
         """Return the rates of the legitimate routes and of the bots' routes."""
@@ -123,6 +133,9 @@ class Equilibrium:
         flows = np.concatenate([own_flows * self._tcp, bot_flows], dtype=np.float64)
         bot_bps = min(flood.bot_rate_bps, self._capacity_bps.max())
         wanted = np.concatenate([sent, bot_flows * bot_bps])
+        if not layer.load.up.all():
+            answered = self._answered(layer.load)
+            flows, wanted = flows * answered, np.where(answered > 0, wanted, 0) * answered
         rates = np.where(flows > 0, wanted, 0)
         fill(
             self._first_hop, self._pools, flows, rates, rooms, np.empty(2 * len(rooms) + len(rates))

@@ -4,15 +4,15 @@ The ordinary routing is ECMP: every node splits equally among its links on a sho
 pairs are routed at once, as rows of arrays; a path is a row of links padded with NO_LINK.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from emulator.links import Vector
-from emulator.routes import NO_LINK, Indices, Routes, WaysBack, offsets
+from emulator.links import Mask, Vector
+from emulator.routes import NO_LINK, Indices, Routes, offsets
 from emulator.topology.graph import Graph, Table
 
 if TYPE_CHECKING:
@@ -40,7 +40,9 @@ class TooManyHopsError(ValueError):
 class Routing:
     """Pair p leads from `sources[p]` to `targets[p]`, and `home` is its ordinary split.
 
-    A pair's shortest paths come first. Its detours have no share at home.
+    A pair's shortest paths come first. Its detours have no share in `home`. Last come its
+    `standby` routes, which are shortest only while some links are down. For each such state of the
+    links, `converged` lists the routes whose shares then differ from `home`, and those shares.
     """
 
     graph: Graph
@@ -48,6 +50,8 @@ class Routing:
     targets: Indices
     routes: Routes
     home: Vector
+    standby: Mask | None = None
+    converged: Mapping[bytes, tuple[Indices, Vector]] = field(default_factory=dict)
 
     @cached_property
     def crossings(self) -> "csr_array":
@@ -289,16 +293,3 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
         first_route=offsets(counts), first_hop=offsets(lengths), links=links, reverse=graph.reverse
     )
     return Routing(graph, sources, targets, routes, home)
-
-
-def ways_back(graph: Graph, sources: Indices, targets: Indices) -> WaysBack:
-    """Return the shortest paths from each pair's target to its source, where there are any."""
-    joined = graph.distance[sources, targets] < np.inf
-    counts, none = np.zeros(len(sources), np.int64), np.zeros(0, np.int64)
-    if not joined.any():
-        first_way, first_hop = offsets(counts), offsets(none)
-        return WaysBack(first_way=first_way, first_hop=first_hop, links=none, share=np.zeros(0))
-    back = route(graph, targets[joined], sources[joined])
-    counts[joined] = np.diff(back.routes.first_route)
-    first_hop, links = back.routes.first_hop, back.routes.links
-    return WaysBack(first_way=offsets(counts), first_hop=first_hop, links=links, share=back.home)

@@ -1,5 +1,6 @@
 """The most that a network's routes can deliver under an attack."""
 
+from copy import deepcopy
 from functools import partial
 from typing import NamedTuple
 
@@ -34,6 +35,8 @@ def defenders_routes(routing: Routing) -> Routes:
         first_hop=given.first_hop.copy(),
         links=given.links.copy(),
         home=routing.home.copy(),
+        standby=deepcopy(routing.standby),
+        converged=deepcopy(routing.converged),
     )
 
 

@@ -10,6 +10,7 @@ from scenarios.inputs.reading import Reading
 from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.traces import TraceFile
+from scenarios.schema.user_cautions import user_cautions
 
 # With less than this share of the buffer that the rule asks, TCP leaves a tenth or more unused.
 SMALL_BUFFER = 0.25
@@ -33,6 +34,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *_buffers(scenario),
         *_starts(scenario),
         *_traces(scenario),
+        *user_cautions(scenario),
     ]
 
 

@@ -1,7 +1,9 @@
 """The `[[links]]` and `[[faults]]` tables."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from defender.config.tables import (
@@ -12,7 +14,8 @@ from defender.config.tables import (
     PositiveRate,
     Table,
 )
-from emulator.links import Link, Queue
+from emulator.clock import instant
+from emulator.links import Link, Mask, Queue
 
 MAX_BUFFER_PACKETS = 1_000_000
 MAX_TOTAL_BUFFER_PACKETS = 10_000_000
@@ -95,3 +98,16 @@ class FaultTable(Table):
         if self.end_s is not None and self.end_s <= self.start_s:
             raise FieldError(("end",), "is not after start; give a later time")
         return self
+
+
+def states_under(
+    faults: Sequence[FaultTable], down: Sequence[list[int]], links: int, until_s: float
+) -> list[tuple[float, Mask]]:
+    """`down` has each fault's links. A link is down while any of its faults lasts."""
+    changes = [(instant(fault.start_s), 1, hit) for fault, hit in zip(faults, down, strict=True)]
+    changes += [(instant(f.end_s), -1, hit) for f, hit in zip(faults, down, strict=True) if f.end_s]
+    open_faults, states = np.zeros(links, np.int64), {}
+    for time_s, change, hit in sorted(changes):
+        open_faults[hit] += change
+        states[time_s] = open_faults == 0
+    return [state for state in states.items() if state[0] <= until_s]

@@ -42,6 +42,7 @@ from scenarios.schema.topology import file_or_graph
 MAX_NODES = 1000
 MAX_NETWORK_LINKS = 4000
 MAX_PATHS = 16
+CONVERGENCE_S = 0.2
 
 Degrees = Annotated[float, Field(strict=True, ge=-360, le=360)]
 
@@ -98,6 +99,7 @@ class NetworkTable(TopologyOptions):
     scale: PositiveNumber = 1.0
     metric: Literal["hops", "delay", "capacity", "weight"] | None = None
     paths: Count = Field(default=4, le=MAX_PATHS)
+    convergence_s: Duration | None = Field(default=None, alias="convergence")
     queue: Queue = Link.queue
     buffer_packets: BufferPackets = Field(default=Link.buffer_packets, alias="buffer")
     nodes: Annotated[tuple[NodeTable, ...], at_most(MAX_NODES, "nodes")] = Field(
@@ -120,6 +122,11 @@ class NetworkTable(TopologyOptions):
     def graph(self) -> Graph:
         assert self._graph is not None
         return self._graph
+
+    @property
+    def converges_after_s(self) -> float:
+        """The default is not in the field, so that the text of a stored scenario stays the same."""
+        return CONVERGENCE_S if self.convergence_s is None else self.convergence_s
 
     @property
     def reading(self) -> Reading | None:

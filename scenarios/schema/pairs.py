@@ -14,10 +14,12 @@ from pydantic import AfterValidator, Field
 from defender.config.errors import InputError
 from defender.config.tables import MAX_RATE_BPS, Count, FieldError, PositiveNumber, Rate, Table
 from defender.config.units import show_rate
-from emulator.links import Vector
+from emulator.links import Mask, Vector
 from emulator.routes import Indices
+from emulator.topology.acknowledgements import ways_back
+from emulator.topology.faults import with_faults
 from emulator.topology.graph import Graph
-from emulator.topology.routing import Routing, TooManyHopsError, route, ways_back
+from emulator.topology.routing import Routing, TooManyHopsError, route
 from scenarios.inputs.demands import MAX_PAIRS, Demands, largest_pairs, read_demands
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
@@ -93,12 +95,16 @@ class PairKeys(DemandOptions):
 
 
 @lru_cache(maxsize=2)
-def _routing(graph: Graph, ends: bytes, paths: int, tcp: bool) -> Routing:
+def _routing(
+    graph: Graph, ends: bytes, paths: int, tcp: bool, states: tuple[bytes, ...]
+) -> Routing:
     sources, targets = np.frombuffer(ends, np.int64).reshape(2, -1)
     routing = route(graph, sources, targets, paths)
+    if states:
+        routing = with_faults(routing, (np.frombuffer(up, np.bool_) for up in states))
     if not tcp:
         return routing
-    return replace(routing, routes=replace(routing.routes, back=ways_back(graph, sources, targets)))
+    return replace(routing, routes=replace(routing.routes, back=ways_back(routing)))
 
 
 @lru_cache(maxsize=16)
@@ -130,7 +136,8 @@ class Pairs:
     _by_seed: dict[int, Matrix] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, keys: PairKeys, network: NetworkTable, folder: Path) -> "Pairs":
+    def of(cls, keys: PairKeys, network: NetworkTable, folder: Path, states: list[Mask]) -> "Pairs":
+        """`states` say which links are up, each time that a fault starts or ends."""
         graph, given, read, notes = network.graph, None, None, list[str]()
         if keys.pairs:
             ends = _listed_ends(keys.pairs, network)
@@ -147,7 +154,8 @@ class Pairs:
         _check_ends(ends, graph, listed=bool(keys.pairs))
         try:
             tcp = getattr(keys, "kind", None) == "tcp"
-            routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths, tcp)
+            faulty = tuple(up.tobytes() for up in states if not up.all())
+            routing = _routing(graph, ends.astype(np.int64).tobytes(), network.paths, tcp, faulty)
         except TooManyHopsError as error:
             cure = "lower network.paths, or give fewer pairs, as traffic.largest does"
             raise FieldError(("pairs" if keys.pairs else "matrix",), f"{error}; {cure}") from None

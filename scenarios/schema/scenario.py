@@ -25,7 +25,7 @@ from scenarios.schema import users
 from scenarios.schema.attacks import AnyAttack, NoAttack
 from scenarios.schema.budgets import with_rates
 from scenarios.schema.expectations import Expectations
-from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTable
+from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTable, states_under
 from scenarios.schema.network import NetworkTable
 from scenarios.schema.pairs import PairKeys, Pairs
 from scenarios.schema.phase import MAX_FLOWS, AttackTable, placed
@@ -246,14 +246,14 @@ class Scenario(Table):
         return itertools.takewhile(lambda step: step[0] < self.duration_s, steps)
 
     @cached_property
-    def outages(self) -> list[tuple[FaultTable, str]]:
-        """Each fault with each link that it takes down."""
+    def link_states(self) -> list[tuple[float, Mask]]:
+        """Each time at which a fault starts or ends, and the links that are up from then on."""
         names = [link.name for link in self.links]
-        return [
-            (fault, names[link])
+        down = [
+            _within(("faults", index), _links_of, fault, names, self.network)
             for index, fault in enumerate(self.faults)
-            for link in _within(("faults", index), _links_of, fault, names, self.network)
         ]
+        return states_under(self.faults, down, len(names), self.duration_s)
 
     def require_steering(self) -> None:
         """Raise FieldError if the scenario's defender cannot serve its network."""
@@ -321,7 +321,10 @@ class Scenario(Table):
         _within(("traffic",), traffic.check, network is not None, traffic.kind == "tcp")
         if network is None:
             return
-        self._pairs = self._pairs or _within(("traffic",), Pairs.of, traffic, network, folder)
+        states = [up for _, up in self.link_states]
+        self._pairs = self._pairs or _within(
+            ("traffic",), Pairs.of, traffic, network, folder, states
+        )
         if (flows := sum(self.shape.pair_flows)) > MAX_FLOWS:
             raise FieldError(
                 ("traffic", "flows"),
@@ -416,7 +419,7 @@ class Scenario(Table):
             raise FieldError(("demand",), "stands beside a traffic trace; keep one of the two")
 
     def _check_references(self) -> None:
-        _ = self.outages
+        _ = self.link_states
         for index, expectation in enumerate(self.expect):
             if (expectation.phase or 0) >= len(self.phases):
                 raise FieldError(

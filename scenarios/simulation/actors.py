@@ -1,16 +1,15 @@
 """The simpy processes that play a scenario's script: attack phases, demand and link faults."""
 
-import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+import numpy as np
 import simpy
 
 from emulator.attackers.interface import Attacker
 from emulator.clock import At, instant
-from emulator.links import Vector
+from emulator.links import Mask, Vector
 from emulator.world import World
-from scenarios.schema.links import FaultTable
 
 Steps = Generator[simpy.Event, Any, Any]
 Process = Callable[[World], Steps]
@@ -28,12 +27,10 @@ def play_demand(world: World, steps: Iterable[tuple[float, float | Vector]]) -> 
         world.set_demand(rate_bps)
 
 
-def play_faults(world: World, outages: Sequence[tuple[FaultTable, str]]) -> Steps:
-    """A link is down while any of its faults lasts, so faults may overlap."""
-    edges = [(fault.start_s, link, 1) for fault, link in outages]
-    edges += [(fault.end_s or math.inf, link, -1) for fault, link in outages]
-    open_faults = dict.fromkeys((link for _, link in outages), 0)
-    for time_s, link, change in sorted(edge for edge in edges if edge[0] < math.inf):
-        yield At(world.env, instant(time_s))
-        open_faults[link] += change
-        world.set_link_up(link, not open_faults[link])
+def play_faults(world: World, states: Iterable[tuple[float, Mask]]) -> Steps:
+    before = world.up
+    for time_s, up in states:
+        yield At(world.env, time_s)
+        for link in np.flatnonzero(up != before).tolist():
+            world.set_link_up(world.links[link].name, bool(up[link]))
+        before = up

@@ -153,10 +153,11 @@ class Simulation:
             split=self.agent.split,
             memory_s=max(getattr(attacker, "reaction_s", 0.0) for _, attacker in attackers),
             routing=scenario.routing,
+            convergence_s=scenario.network.converges_after_s if scenario.network else 0.0,
             users=self.users,
         )
         self._env.process(play_demand(world, changes))
-        self._env.process(play_faults(world, scenario.outages))
+        self._env.process(play_faults(world, scenario.link_states))
         self._env.process(play_attacks(world, attackers))
         return world
 
@@ -226,7 +227,7 @@ class Simulation:
                     now_s, interval_s, counts, by_route, held, up, world.hidden, sessions
                 )
                 yield measurement, interval_s, counts, totals
-                chosen = agent.steer(up)
+                chosen = agent.steer(up, world.converged_up)
                 world.end_sample(chosen if installer is None else installer.submit(chosen, up))
                 if self.users is not None:
                     rules = agent.rules if installer is None else installer.delay(agent.rules)

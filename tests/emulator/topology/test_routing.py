@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 from itertools import combinations, pairwise, permutations
 
 import networkx as nx
@@ -11,9 +12,10 @@ from scipy.optimize import linprog
 from emulator.links import Link
 from emulator.routes import NO_LINK
 from emulator.topology import routing
+from emulator.topology.acknowledgements import ways_back
 from emulator.topology.demand import least_utilisation, most_that_fits
 from emulator.topology.graph import Arc, Graph
-from emulator.topology.routing import route, ways_back
+from emulator.topology.routing import route
 
 SEEDS = st.integers(0, 10**6)
 
@@ -225,10 +227,22 @@ def test_the_most_that_fits_is_that_of_the_program_over_every_route(seed, scale)
 
 @settings(max_examples=25)
 @given(SEEDS)
-def test_acknowledgements_take_the_reverse_pairs_shortest_paths_or_have_no_way(seed):
+def test_acknowledgements_take_the_reverse_pairs_routes_or_else_its_shortest_paths(seed):
     graph, twin, sources, targets = random_graph(seed)
-    back = ways_back(graph, sources, targets)
-    paths = [tuple(back.links[a:b]) for a, b in pairwise(back.first_hop)]
-    for source, target, (a, b) in zip(sources, targets, pairwise(back.first_way), strict=True):
-        expected = hop_by_hop(twin, target, source) if nx.has_path(twin, target, source) else {}
-        assert dict(zip(paths[a:b], back.share[a:b], strict=True)) == pytest.approx(expected)
+    rng = np.random.default_rng(seed)
+    kept, up = rng.random(len(sources)) < 0.6, rng.random(len(graph.links)) < 0.8
+    kept[0] = True
+    found = route(graph, sources[kept], targets[kept], detours=1)
+    pairs = [*zip(found.sources, found.targets, strict=True)]
+    split, back = rng.random(len(found.routes)), ways_back(found, up)
+    steered = dict(zip(pairs, routes_by_pair(replace(found, home=split)), strict=True))
+    rest = nx.restricted_view(twin, [], [edge for edge in twin.edges if not up[edge[2]]])
+    paths, shares = (
+        [tuple(back.links[a:b]) for a, b in pairwise(back.first_hop)],
+        back.shares(split),
+    )
+    for (source, target), (a, b) in zip(pairs, pairwise(back.first_way), strict=True):
+        joined = [each for each in (rest, twin) if nx.has_path(each, target, source)]
+        shortest = hop_by_hop(joined[0], target, source) if joined else {}
+        expected = steered.get((target, source), shortest)
+        assert dict(zip(paths[a:b], shares[a:b], strict=True)) == pytest.approx(expected)
