@@ -99,14 +99,22 @@ def ladder(nodes: int) -> dict[str, str]:
     return {"s.toml": f'{NETWORK}"gravity"', "net": edge_list(nx.circular_ladder_graph(nodes // 2))}
 
 
+def rocketfuel() -> dict[str, str]:
+    """Every pair of a network as large as Rocketfuel's rf1239: 315 nodes, 1,944 links."""
+    graph = nx.connected_watts_strogatz_graph(315, 6, 0.15, seed=1)
+    graph.add_edges_from([(0, node) for node in nx.non_neighbors(graph, 0)][:27])
+    return {"s.toml": f'engine = "fluid"\n{NETWORK}"gravity"', "net": edge_list(graph)}
+
+
 SCENARIOS: dict[str, Callable[[], dict[str, str]]] = {
     "network, bare matrix": lambda: full_matrix("{1}\n"),
     "network, labelled matrix": lambda: full_matrix(
         "{},{}\n", text("from", each(",@", 1000), "\n")
     ),
     "network, links": lambda: {"s.toml": text('duration = "1s"\n', each(LINK, 240_000))},
-    "network, hops": lambda: ladder(192),
+    "network, hops": lambda: ladder(200),
     "legal: largest of a matrix": lambda: full_matrix("{1}\n", keys="largest = 2000"),
+    "legal: run of 98,910 pairs": rocketfuel,
 }
 
 
@@ -131,6 +139,8 @@ def main(word: str = "") -> None:
                 os._exit(0)
             os.waitpid(writer, 0)
             words = ["paths", "f", "101", "9898"] if name in TOPOLOGIES else ["check", "s.toml"]
+            if "run of" in name:
+                words = ["run", "s.toml", "--set", "duration=10s"]
             with subprocess.Popen(
                 [floodway, *words], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
             ) as command:

@@ -16,11 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from emulator.attackers.constant import Constant
 from emulator.attackers.interface import Attacker, Sight
 from emulator.clock import At, Turn, instant
+from emulator.convergence import Converged
 from emulator.disguise import Disguise, Hidden
-from emulator.engine import Engine, Load
+from emulator.engine import Counter, Engine, Load
 from emulator.links import Link, Mask, Vector
-from emulator.routes import NO_ROUTE, WaysBack
-from emulator.topology.acknowledgements import ways_back
 from emulator.topology.network import listing
 from emulator.topology.routing import Routing
 from emulator.traffic import Flood, as_shares, checked_flood
@@ -71,9 +70,8 @@ class World:
         up = np.ones(len(links), dtype=np.bool_)
         self._load = Load(float(np.sum(demand_bps)), split, self._answer, up, pairs_bps)
         self._convergence_s = convergence_s
-        self.converged_up = up
-        """The links' states as the ordinary routing has them: those of `convergence_s` ago."""
-        self._ways_back: dict[bytes, WaysBack | None] = {up.tobytes(): None}
+        self._converged = Converged(routing, up)
+        self._unrouted_bytes = np.zeros(len(links))
         self._proportions = pairs_bps
         self._reached_s = 0.0
         self.carried_demand_bps = self._load.demand_bps
@@ -102,6 +100,11 @@ class World:
     @property
     def up(self) -> Mask:
         return self._load.up
+
+    @property
+    def converged_up(self) -> Mask:
+        """The links' states as the ordinary routing has them: those of `convergence_s` ago."""
+        return self._converged.up
 
     def set_demand(self, rate_bps: float | ArrayLike) -> None:
         """Change the total rate of the legitimate traffic or, in a network, each pair's.
@@ -139,17 +142,7 @@ class World:
 
     def _converge(self, up: Mask, _: simpy.Event) -> None:
         self._catch_up()
-        self.converged_up = up
-
-    def _converged_ways_back(self) -> WaysBack | None:
-        """Return None while those that came with the routes serve."""
-        routing, up = self.routing, self.converged_up
-        if routing is None or routing.routes.back is None:
-            return None
-        if up.tobytes() not in self._ways_back:
-            follow_splits = (routing.routes.back.route != NO_ROUTE).all()
-            self._ways_back[up.tobytes()] = None if follow_splits else ways_back(routing, up)
-        return self._ways_back[up.tobytes()]
+        self._converged = Converged(self.routing, up)
 
     def set_flood(self, rates_bps: ArrayLike) -> None:
         """Replace the attacker by a constant UDP flood, one rate for each link."""
@@ -192,24 +185,26 @@ class World:
         counts, self._sample_is_new = self._engine.collect(), True
         if self._disguise is not None:
             self.hidden = self._disguise.collect(counts)
+            counts[Counter.DROPPED_BYTES] += self._unrouted_bytes
+            self._unrouted_bytes[:] = 0
         return counts
 
     def _catch_up(self) -> None:
         now, load = self.env.now, self._load
         if now <= self._reached_s:
             return
-        load.back = self._converged_ways_back()
         if self._users is None:
             self.carried_demand_bps, self.carried_pairs_bps = load.demand_bps, load.pairs_bps
         else:
             if self._sample_is_new:
                 self._start_sessions(self._users)
-            load = replace(
-                self._admitted, split=load.split, flood=load.flood, up=load.up, back=load.back
-            )
+            load = replace(self._admitted, split=load.split, flood=load.flood, up=load.up)
         if self._disguise is not None:
             flood = self._disguise.carry(load.flood, self._bots, load.split, now - self._reached_s)
             load = load if flood is load.flood else replace(load, flood=flood)
+        load, unrouted_bps = self._converged.applied(load)
+        if unrouted_bps is not None:
+            self._unrouted_bytes += unrouted_bps * (now - self._reached_s) / 8
         self._engine.advance(now, load)
         self._reached_s = now
 

@@ -80,12 +80,10 @@ def test_ecmp_loads_the_links_as_an_independent_computation_does(seed, weights):
             for link, (a, b, weight) in enumerate(arcs)
             if down.isdisjoint([a, b, names[link]])
         }
-        _, delivered = hop_by_hop_loads(left, demands)
-        assert samples["goodput_bps"][4 * second + 3] == pytest.approx(delivered * MBIT)
-        if not any("node" in fault for fault in now) and delivered == sum(demands.values()):
-            loads, _ = hop_by_hop_loads(left, demands)  # else lost traffic loads some links too
-            expected = [loads[link] * MBIT for link in range(len(arcs))]
-            assert samples["sent_bps"][4 * second + 3] == pytest.approx(expected)
+        loads, delivered = hop_by_hop_loads(left, demands)
+        sent, dropped = (samples[key][4 * second + 3] / MBIT for key in ("sent_bps", "dropped_bps"))
+        assert sent == pytest.approx([loads[link] for link in range(len(arcs))], abs=1e-9)
+        assert dropped.sum() == pytest.approx(sum(demands.values()) - delivered, abs=1e-9)
 
 
 def two_backups(**network):
