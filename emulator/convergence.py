@@ -30,7 +30,7 @@ class Converged:
             return replace(load, back=self._ways_back), None
         pairs, links = self._stranded
         pairs_bps = np.array(load.pairs_bps)
-        dropped_bps = np.bincount(links, pairs_bps[pairs], len(self.up))
+        dropped_bps = np.bincount(links, pairs_bps[pairs], len(self.up)).astype(np.float64)
         pairs_bps[pairs] = 0
         return replace(load, demand_bps=float(pairs_bps.sum()), pairs_bps=pairs_bps), dropped_bps
 

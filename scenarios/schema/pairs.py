@@ -252,7 +252,7 @@ def _gravity_pairs(keys: PairKeys, graph: Graph, notes: list[str]) -> tuple[Indi
         notes.append(f"the gravity matrix leaves out {apart:,} pairs that no path joins")
     if keys.largest is None and ends.shape[1] <= MAX_PAIRS:
         return ends, None
-    drawn = _gravity(graph, *ends, 1 if keys.matrix_seed is None else keys.matrix_seed)
+    drawn = _gravity(graph, ends[0], ends[1], 1 if keys.matrix_seed is None else keys.matrix_seed)
     try:
         kept = largest_pairs(drawn.rates_bps, keys.largest, notes)
     except FileError as error:

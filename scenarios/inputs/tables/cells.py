@@ -100,6 +100,11 @@ def seconds_in(unit: str) -> Decimal | None:
         return None
 
 
+def is_unit(text: str) -> bool:
+    """Say whether a cell fits a row of units: it holds one of rate or time, or nothing."""
+    return is_gap(text) or bool(bps_in(text.strip("()[] ")) or seconds_in(text.strip("()[] ")))
+
+
 def _possible_marks(text: str) -> list[str]:
     """Return the decimal marks with which a number that has a point or a comma can be read."""
     if len(text) > MAX_CELL_LENGTH or ("." not in text and "," not in text):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from scenarios.inputs.tables.cells import Kind, Row, kind_of
+from scenarios.inputs.tables.cells import Kind, Row, is_unit, kind_of
 from scenarios.inputs.tables.headings import Heading, end_columns
 
 _LINES_OF_HEADINGS = 5
@@ -44,7 +44,7 @@ def heading_rows(
     """
     first = next((row for row in top if row.values()), top[0])
     width = max(len(row.cells) for row in top if row.line >= first.line)
-    above = [row for row in top if row.line < first.line]
+    above = [row for row in top if row.line < first.line and not all(map(is_unit, row.cells))]
     if any(len(row.cells) >= width for row in above) or end_columns(first.cells):
         return []
     # A matrix may have no heading above the names of its rows.
@@ -56,7 +56,10 @@ def heading_rows(
         text = text.strip()
         if re.split(r"[\s,;|]", text)[0] not in names:
             text = text.lstrip("#").strip()
-        for parts in ([text], *(re.split(between, text) for between in _OTHER_SEPARATORS)):
+        for parts in (
+            [text],
+            *(re.split(between, text.rstrip(",;|")) for between in _OTHER_SEPARATORS),
+        ):
             row = Row(line, [part.strip('"') for part in parts])
             if len(row.cells) in widths and _says_what_columns_hold(row, names):
                 found.append(row)

@@ -4,7 +4,8 @@ from scenarios.inputs.tables.cells import Row
 
 
 def counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in starts)
+    whole = [cell.removesuffix(".0") for cell in cells]
+    return any(whole == [str(start + i) for i in range(len(cells))] for start in starts)
 
 
 def is_numbered(rows: list[Row]) -> bool:

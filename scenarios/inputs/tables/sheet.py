@@ -8,7 +8,16 @@ from itertools import zip_longest
 
 from emulator.topology.network import listing
 from scenarios.inputs.reading import FileError
-from scenarios.inputs.tables.cells import Cell, Kind, Row, bps_in, is_gap, kind_of, seconds_in
+from scenarios.inputs.tables.cells import (
+    Cell,
+    Kind,
+    Row,
+    bps_in,
+    is_gap,
+    is_unit,
+    kind_of,
+    seconds_in,
+)
 from scenarios.inputs.tables.headings import Heading, end_columns, spelling
 from scenarios.inputs.tables.numbering import is_numbered, without_numbering
 from scenarios.inputs.tables.rows import MAX_CELLS, MAX_ROWS, SAMPLE_ROWS
@@ -99,7 +108,7 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
         return None
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells]
     ends, units = end_columns(rows[top].cells) or (), []
-    if body and _holds_units(body[0], ends):
+    while body and _holds_units(body[0], ends):
         units = ["" if i in ends else cell for i, cell in enumerate(body.pop(0).cells)]
     while body and _SUMMARY.fullmatch(body[-1].cells[0]) and not all(map(body[-1].cell, ends)):
         body.pop()
@@ -112,8 +121,8 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
 
 
 def _holds_units(row: Row, ends: tuple[int, ...]) -> bool:
-    others = (cell.strip("()[] ") for i, cell in enumerate(row.cells) if i not in ends)
-    has_unit = any(bps_in(cell) or seconds_in(cell) for cell in others)
+    others = (cell for i, cell in enumerate(row.cells) if i not in ends)
+    has_unit = any(is_unit(cell) and not is_gap(cell) for cell in others)
     return not row.values() and (has_unit or all(is_gap(row.cell(end)) for end in ends))
 
 

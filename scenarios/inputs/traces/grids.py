@@ -2,7 +2,7 @@
 
 import math
 import re
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -27,8 +27,9 @@ _HEADINGS = "head a list of demands like source,target,mbps"
 
 def read_grids(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
     rows = _without_totals(rows)
-    if _are_numbered_lines(rows, expected):
-        rows = without_numbering(rows, rates.notes)
+    untitled = [*dropwhile(lambda row: not _has_number(row), rows)]
+    if untitled and _are_numbered_lines(untitled, expected):
+        rows = without_numbering(untitled, rates.notes)
     if labelled := read_labelled(rows, rates, expected):
         return labelled
     first = next((index for index, row in enumerate(rows) if _has_number(row)), None)

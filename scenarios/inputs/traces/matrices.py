@@ -32,7 +32,7 @@ def ends_of(pairs: list[Pair]) -> Indices:
 
 
 def every_pair(nodes: int) -> list[Pair]:
-    return [*product(range(nodes), repeat=2)]
+    return [*product(range(nodes), range(nodes))]
 
 
 @dataclass(frozen=True)

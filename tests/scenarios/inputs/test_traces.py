@@ -279,6 +279,7 @@ def test_a_damaged_trace_is_read_or_refused_but_never_crashes(read, text, data):
         ("# time_s,in_mbps,out_mbps\n0,10,1\n5,20,2", {"columns": "in_mbps"}, None),
         ("# saved by numpy\n#time_ms,mbps\n0.0e0 1.0e1\n5.0e3 2.0e1", {}, None),
         ("# time (s) rate (Mbit/s)\n# -----\n0 10\n5 20", {}, None),
+        ("# time,rate,\ns,Mbit/s,\n0,10,\n5,20,", {}, None),
         ("# a;b\n1;10\n2;20", {"columns": "b", "step": "5s", "unit": "Mbit/s"}, None),
         ("# uplink traffic\n0 10\n5 20", {"unit": "Mbit/s"}, "read as seconds"),
         ("# time series\n10 1\n20 2", {"columns": 1, "step": "5s", "unit": "Mbps"}, "not read as"),

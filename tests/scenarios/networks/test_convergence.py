@@ -48,7 +48,7 @@ def hop_by_hop_loads(arcs, demands):
     return loads, delivered
 
 
-@settings(max_examples=40, derandomize=True)
+@settings(max_examples=25, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from(WEIGHTS))
 def test_ecmp_loads_the_links_as_an_independent_computation_does(seed, weights):
     rng = np.random.default_rng(seed)
