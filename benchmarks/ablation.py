@@ -129,6 +129,7 @@ OFF: dict[str, tuple[Any, str]] = {
     "chase": (0.0, "late follower"),
     "stall": (0.0, "tcp"),
     "sweeps": (1, "networks"),
+    "patience": (10**9, "networks"),
     "probe_every": (10**9, "hidden change"),
     "probe_depth": (0.2, "hidden change"),
     "sure": (1.0, "hidden change"),

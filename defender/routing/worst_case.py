@@ -101,7 +101,7 @@ class WorstCase:
             [crossings.T, -sparse.eye_array(links), None],
             [sparse.vstack(self._slopes), None, -np.ones((floods, 1))],
         ]
-        detours = DETOUR_COST * np.diff(routes.first_hop) * (routes.home == 0)
+        detours = DETOUR_COST * np.diff(routes.first_hop) * (fabric.home == 0)
         result = linprog(
             np.concatenate([np.where(fabric.whole, detours, 2.0), np.ones(links + 1)]),
             A_ub=sparse.block_array(rows),

@@ -27,12 +27,11 @@ class Guard:
     more it disappoints, and the more often, the longer the forgetting takes.
     """
 
-    def __init__(self, plans: int, tuning: Tuning) -> None:
+    def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
-        self.plans = [*Plan][:plans]
         self.plan = Plan.DODGE
-        self.lost, self.flood = np.zeros((2, plans))
-        self.pace = np.ones(plans)
+        self.lost, self.flood = np.zeros((2, len(Plan)))
+        self.pace = np.ones(len(Plan))
         """How fast each plan's record changes while it is not played."""
         self._held = self._since_review = 0
         self._lately = np.zeros(2)
@@ -66,6 +65,10 @@ class Guard:
         self._lately += lost, flood
         self._held += 1
         self._since_review += 1
+
+    def forget(self, plan: Plan) -> None:
+        """Clear the record of a plan that has changed its split."""
+        self.lost[plan] = self.flood[plan] = 0.0
 
     def review(self, promised_losses: Vector, flood: float, delay: int) -> None:
         """Enter the promises, and change to a better plan once this one has had its chance."""

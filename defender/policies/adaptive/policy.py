@@ -10,6 +10,7 @@ from defender.policies.adaptive import saved
 from defender.policies.adaptive.beliefs import Account, Witness
 from defender.policies.adaptive.estimator.estimator import Estimator
 from defender.policies.adaptive.guard import Guard, Plan
+from defender.policies.adaptive.routing.proven import Proven
 from defender.policies.adaptive.routing.update import RoutingUpdate, promised_bps
 from defender.policies.adaptive.sensing.sensor import Sample, Sensor
 from defender.policies.adaptive.sensing.switch import Alarm, Stillness
@@ -27,7 +28,7 @@ class Adaptive:
         self._stillness = Stillness(self._fabric, tuning)
         self._estimator = Estimator(self._fabric, tuning)
         self._routing = RoutingUpdate(self._fabric, network.max_move, tuning)
-        self._guard, self._guarded_changes = self._new_guard(), 0
+        self._guard, self._guarded_changes = Guard(tuning), 0
         self._witness = Witness(network)
         self._promised_bps = self._most_bps = 0.0
 
@@ -45,14 +46,11 @@ class Adaptive:
         return saved.dump(self._network, self._estimator, self._guard, self._witness.belief)
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        estimator, guard = Estimator(self._fabric, self._tuning), self._new_guard()
+        estimator, guard = Estimator(self._fabric, self._tuning), Guard(self._tuning)
         saved.load(state, self._network, estimator, guard)
         self._estimator, self._guard, self._guarded_changes = estimator, guard, estimator.changes
         self._alarm, self._stillness = Alarm(self._tuning), Stillness(self._fabric, self._tuning)
         self._witness = Witness(self._network, estimator.changes)
-
-    def _new_guard(self) -> Guard:
-        return Guard(len(Plan) if self._fabric.parallel else Plan.DECOYS, self._tuning)
 
     def _think(self, sample: Sample) -> None:
         estimator, routing = self._estimator, self._routing
@@ -63,7 +61,8 @@ class Adaptive:
                 estimator.start_afresh()
             changes = estimator.changes + self._alarm.endings
             if changes != self._guarded_changes:  # the records are of another attack
-                self._guard, self._guarded_changes = self._new_guard(), changes
+                self._guard, self._guarded_changes = Guard(self._tuning), changes
+                routing.proven = Proven(self._tuning)
             self._steer(sample)
         else:
             routing.go_home(sample.fabric)
@@ -86,15 +85,17 @@ class Adaptive:
             self._promised_bps = sample.goodput_bps
         else:
             guard.note(1 - sample.goodput_bps / most_bps, flood, delay)
+            if not sample.fabric.parallel and routing.proven.note(sample, estimator.mixture.prompt):
+                guard.forget(Plan.DECOYS)
         routing.begin(sample, self._alarm.calm)
         reviewing = guard.is_due and not pausing
-        plans = guard.plans if reviewing else [guard.plan]
+        plans = [*Plan] if reviewing else [guard.plan]
         offers = {plan: routing.offer(plan, sample, estimator) for plan in plans}
         if reviewing:
             promises = np.array([promised_bps(sample, estimator, offers[plan]) for plan in plans])
             guard.review(1 - promises / most_bps, flood, delay)
             self._promised_bps = float(promises[guard.plan])
-        routing.play(guard.plan, offers[guard.plan][0], sample, estimator)
+        routing.play(guard.plan, offers[guard.plan].split, sample, estimator)
 
     def _most(self, sample: Sample) -> float:
         """Return the goodput that losses are counted from.

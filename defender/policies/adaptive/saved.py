@@ -47,7 +47,7 @@ def dump(network: Network, estimator: Estimator, guard: Guard, belief: Belief) -
             plan.name.lower(): Ledger(
                 lost=guard.lost[plan], flood=guard.flood[plan], pace=guard.pace[plan]
             )
-            for plan in guard.plans
+            for plan in Plan
         },
     ).model_dump()
 
@@ -73,9 +73,9 @@ def load(stored: Mapping[str, Any], network: Network, estimator: Estimator, guar
     for reply in saved.replies:
         flood = np.array([reply.floods.get(name, 0.0) for name in network.names])
         estimator.replies.recall(flood, reply.count, reply.harm)
-    for plan in guard.plans:
+    for plan in Plan:
         if entry := saved.ledger.get(plan.name.lower()):
             guard.lost[plan], guard.flood[plan] = entry.lost, entry.flood
             guard.pace[plan] = entry.pace
         if saved.plan == plan.name.lower():
-            guard.plan = Plan(plan)
+            guard.plan = plan

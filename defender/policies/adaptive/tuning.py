@@ -104,6 +104,8 @@ class Tuning:
     """The price of moving flows that back off, to be shared among the samples that it serves."""
     sweeps: int = 2
     """How often in one step each pair gets to move."""
+    patience: int = 12
+    """The dodge is taken to have found its best split once that has stood for so many samples."""
     probe_every: int = 150
     """Costs 0.5%, and finds a hidden change within 15 s at samples of 100 ms."""
     probe_depth: float = 0.025

@@ -11,6 +11,7 @@ from defender.policies.adaptive.estimator.candidates import (
     CAUSES,
     LAST,
     REPLY,
+    UNDECIDED,
 )
 from defender.policies.adaptive.tuning import Tuning
 from defender.routing.fabric import TINY
@@ -40,6 +41,11 @@ class Mixture:
         """How far the flood, when it moves, goes where the traffic is rather than anywhere."""
         answering = self.causes[:ANSWERS].sum() + self.causes[REPLY]
         return float(answering / (answering + self.causes[ANYWHERE] + TINY))
+
+    @property
+    def prompt(self) -> bool:
+        """Whether the flood rather answers the split of the same sample than stays or strays."""
+        return bool(self.causes @ UNDECIDED[:CAUSES] > self.causes[[LAST, ANYWHERE]].max())
 
     @property
     def upset(self) -> bool:

@@ -57,7 +57,7 @@ def dodge(
     fabric, routes = sample.fabric, sample.fabric.routes
     load = fabric.loads(traffic_bps)
     links = _links(sample, estimator, forecast, load, tuning)
-    price = tuning.detour * (routes.home == 0) - forecast.undecided * forecast.discounts
+    price = tuning.detour * (fabric.home == 0) - forecast.undecided * forecast.discounts
     paths = Paths(
         first_route=routes.first_route,
         first_hop=routes.first_hop,

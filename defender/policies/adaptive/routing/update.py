@@ -1,6 +1,7 @@
 """The routing update: the split of each plan, and what the model promises for it."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,26 @@ from defender.policies.adaptive.guard import Plan
 from defender.policies.adaptive.routing.decoys import Decoys
 from defender.policies.adaptive.routing.dodge import dodge
 from defender.policies.adaptive.routing.probes import Probes
+from defender.policies.adaptive.routing.proven import Proven
 from defender.policies.adaptive.sensing.sensor import LATEST, Sample
 from defender.policies.adaptive.tuning import Tuning
 from defender.routing.fabric import TINY, Fabric
 
-Offer = tuple[Vector, Forecast | None]
-"""A plan's split and, unless the split is meant to be held, the forecast that it answers."""
+
+class Offer(NamedTuple):
+    split: Vector
+    forecast: Forecast | None = None
+    """What the split answers, unless it is meant to be held."""
+    loss: float | None = None
+    """The share of the demand that it is known to lose."""
 
 
 def promised_bps(sample: Sample, estimator: Estimator, offer: Offer) -> float:
     """Return a plan's goodput by the model: beside the flood that is decided, or once answered."""
-    (split, forecast), fabric = offer, sample.fabric
-    traffic_bps = fabric.traffic_bps(sample.demand_bps, split)
+    if offer.loss is not None:
+        return (1 - offer.loss) * float(sample.demand_bps.sum())
+    forecast, fabric = offer.forecast, sample.fabric
+    traffic_bps = fabric.traffic_bps(sample.demand_bps, offer.split)
     load = fabric.loads(traffic_bps)
     if forecast is None:
         answering = estimator.mixture.follows
@@ -44,6 +53,7 @@ class RoutingUpdate:
         """The split in force, as far as we know."""
         self.decoys = Decoys(len(fabric.up))
         self.probes = Probes(len(fabric.up), tuning)
+        self.proven = Proven(tuning)
         self._paused = False
         self._unmeasured: deque[Vector] = deque(maxlen=LATEST)
 
@@ -64,19 +74,29 @@ class RoutingUpdate:
 
     def offer(self, plan: Plan, sample: Sample, estimator: Estimator) -> Offer:
         fabric = sample.fabric
-        if plan == Plan.HOME or (plan == Plan.DECOYS and not _is_follower(estimator)):
-            return fabric.home, None
+        if plan == Plan.HOME:
+            return Offer(fabric.home)
         if plan == Plan.DECOYS:
-            return _split_for(fabric, self.decoys.loads(sample, estimator)), None
+            return self._against_follower(sample, estimator)
         traffic_bps = fabric.traffic_bps(sample.demand_bps, self.split)
         pending = [fabric.loads(traffic_bps), *self._unmeasured, *[sample.load] * sample.late]
         forecast = estimator.forecast(sample, traffic_bps, pending[: 1 + sample.late])
         # The next pulse may be aimed at what it sees, so detours are shown only if it is foreseen.
         if self._paused and (2 * forecast.mean < estimator.footprint.size).all():
-            return fabric.home, forecast
+            return Offer(fabric.home, forecast)
         traffic_bps = dodge(sample, estimator, forecast, traffic_bps, self._tuning)
         totals_bps = fabric.routes.pair_totals(traffic_bps)
-        return np.divide(traffic_bps, totals_bps, self.split.copy(), where=totals_bps > 0), forecast
+        split = np.divide(traffic_bps, totals_bps, self.split.copy(), where=totals_bps > 0)
+        return Offer(split, forecast)
+
+    def _against_follower(self, sample: Sample, estimator: Estimator) -> Offer:
+        """Offer a steady split: solved for on parallel links, and found by trial on a network."""
+        fabric = sample.fabric
+        if fabric.parallel and _is_follower(estimator):
+            return Offer(_split_for(fabric, self.decoys.loads(sample, estimator)))
+        if best := self.proven.best:
+            return Offer(best.split, loss=best.loss)
+        return Offer(fabric.home)
 
     def play(self, plan: Plan, split: Vector, sample: Sample, estimator: Estimator) -> None:
         fabric = sample.fabric

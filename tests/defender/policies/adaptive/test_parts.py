@@ -123,7 +123,7 @@ def test_the_rhythm_finds_no_period_in_chance(seed):
 
 
 def guarded(real, promised, samples=600):
-    guard, played = Guard(3, TUNING), [Plan.HOME]
+    guard, played = Guard(TUNING), [Plan.HOME]
     for _ in range(samples):
         guard.note(real[played[-1]], 0.5, 0)
         if guard.is_due:

@@ -123,6 +123,18 @@ def test_it_learns_a_prompt_followers_replies_and_nears_the_best_steady_split(ma
     assert against_cuts({"kind": "ecmp"}) > 1.1 * steady
 
 
+def test_it_comes_to_hold_a_split_that_is_as_good_as_any_that_it_has_played():
+    def attacker(target, rng):
+        return Cutter(target, 2, rng.uniform(0.3, 1, len(target.links)), 0.0)
+
+    keys = {"duration": "12s", "network": {"file": "Rediris", "queue": "flood-first"}}
+    samples = scenarios.run(backbone("Rediris", 1, **keys), attacker=attacker).samples
+    share = samples["goodput_bps"] / samples["demand_bps"]
+    assert samples["traffic_moved"][-20:].max() == 0
+    assert share[-1] > share.max() - 0.01
+    assert share[-1] > share[:20].mean()
+
+
 def test_it_keeps_far_ahead_of_a_late_follower(maximin):
     assert against_cuts({"kind": "adaptive"}, 0.3) < against_cuts(maximin, 0.3) / 2
 
