@@ -108,6 +108,8 @@ class Network:
     sample_interval_s: float
     max_move: float = 1.0
     routes: Routes | None = None
+    targets: Indices | None = None
+    """In a network, the number of the node at which each pair ends."""
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)

@@ -57,6 +57,7 @@ def compare(
     scheduler: str | None = None,
     attack_budget: bool = False,
     attacker: AttackerFactory | str | None = None,
+    bots_needed: bool = False,
 ) -> Comparison:
     """Run defenders on the same seeds, and write a folder only if `out` names one.
 
@@ -65,11 +66,12 @@ def compare(
     `seeds` is a list, or how many to count up from the scenario's own.
     Runs take a process for each core, or `workers` of them (1 is this process), or the Dask
     cluster at `scheduler`. A run that fails is listed in `failures`, with a warning.
-    `attack_budget` also searches for the budget that destroys 10% of each defender's traffic.
+    `attack_budget` also searches for the budget that destroys 10% of each defender's traffic,
+    and `bots_needed` for the fewest bots that keep destroying 10% of the victims'.
     `attacker` is called with (target, rng), and takes the place of the scenario's attacks.
     """
     loaded = choose(scenario, overrides, engine=engine)
-    contest = Contest(loaded, defenders, seeds, attack_budget, own_attacker(attacker))
+    contest = Contest(loaded, defenders, seeds, attack_budget, own_attacker(attacker), bots_needed)
     comparison = _play(contest, out, workers, scheduler)
     warn_of(comparison.failures)
     return comparison

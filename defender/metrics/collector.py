@@ -14,10 +14,15 @@ from defender.metrics.floods import flooded
 from defender.metrics.reading import Reading
 
 _FATES = {"sent": "offered to", "delivered": "carried by", "dropped": "dropped at"}
-_VICTIMS = {
-    "demand": "What the victims wanted to send",
-    "goodput": "The victims' bytes that arrived",
-    "undefended": "The victims' bytes that arrive with no defence",
+_GROUPS = {
+    "victim_demand": "What the victims wanted to send",
+    "victim_goodput": "The victims' bytes that arrived",
+    "victim_undefended": "The victims' bytes that arrive with no defence",
+    "user_offered": "What the users offered",
+    "user_demoted": "What they offered below the top priority",
+    "user_demoted_goodput": "The demoted users' bytes that arrived",
+    "bot_offered": "What the bots among them offered",
+    "bot_demoted": "What those bots offered below the top priority",
 }
 
 
@@ -32,7 +37,7 @@ class _Totals(NamedTuple):
     moved: float
     goodput_bytes: float
     bytes_by_class: dict[str, Vector]
-    victim_bytes: dict[str, float]
+    group_bytes: dict[str, float]
 
 
 def _bytes_by_class(reading: Reading) -> dict[str, Vector]:
@@ -42,6 +47,11 @@ def _bytes_by_class(reading: Reading) -> dict[str, Vector]:
         for name, counted in (("legitimate", reading.legitimate), ("attack", reading.attack))
         if counted is not None
     }
+
+
+def _groups_bps(reading: Reading) -> dict[str, float]:
+    victims_bps = {f"victim_{kind}": rate_bps for kind, rate_bps in reading.victims_bps.items()}
+    return victims_bps | dict(reading.sources_bps)
 
 
 def _gauge(name: str, text: str, value: float | None, scale: float = 1) -> Iterator[Metric]:
@@ -81,8 +91,8 @@ class Metrics(Collector):
             before.goodput_bytes + reading.goodput() * reading.interval_s / 8,
             totals,
             {
-                name: before.victim_bytes.get(name, 0.0) + rate_bps * reading.interval_s / 8
-                for name, rate_bps in reading.victims_bps.items()
+                name: before.group_bytes.get(name, 0.0) + rate_bps * reading.interval_s / 8
+                for name, rate_bps in _groups_bps(reading).items()
             },
         )
 
@@ -101,7 +111,7 @@ class Metrics(Collector):
         if totals is not None:
             yield from self._link_bytes(totals)
             yield from self._progress(totals)
-            yield from self._victims(totals)
+            yield from self._groups(totals)
             yield from self._latest(totals.latest)
             yield from self._belief(totals.latest.belief)
 
@@ -140,10 +150,10 @@ class Metrics(Collector):
         )
         yield from _gauge("lag_seconds", "How far a paced run is behind the clock.", latest.lag_s)
 
-    def _victims(self, totals: _Totals) -> Iterator[Metric]:
-        for kind, rate_bps in totals.latest.victims_bps.items():
-            name, text = f"victim_{kind}_bytes", _VICTIMS[kind]
-            yield from _counter(name, f"{text}.", totals.victim_bytes[kind])
+    def _groups(self, totals: _Totals) -> Iterator[Metric]:
+        for kind, rate_bps in _groups_bps(totals.latest).items():
+            name, text = f"{kind}_bytes", _GROUPS[kind]
+            yield from _counter(name, f"{text}.", totals.group_bytes[kind])
             yield from _gauge(f"{name}_per_second", f"{text}, last sample.", rate_bps / 8)
 
     def _latest(self, reading: Reading) -> Iterator[Metric]:

@@ -42,6 +42,8 @@ class Reading:
     """Given in a network, where the links count a packet at every hop."""
     victims_bps: Mapping[str, float] = field(default_factory=dict)
     """The victims' "demand", their "goodput", and their goodput if "undefended", where known."""
+    sources_bps: Mapping[str, float] = field(default_factory=dict)
+    """Where there are users, their rates and the bots', by the names of their metrics."""
 
     def goodput(self) -> float:
         """Return the legitimate traffic that arrived, in bit/s."""

@@ -14,6 +14,7 @@ KINDS = {
     "reactive": "defender.policies.reactive:Settings",
     "spare-room": "defender.policies.spare_room:Settings",
     "te": "defender.policies.te:Settings",
+    "acc": "defender.policies.acc:Settings",
     "maximin": "defender.policies.maximin:Settings",
     "ecmp": "defender.policies.fixed:Ecmp",
     "wcmp": "defender.policies.fixed:Wcmp",
@@ -21,5 +22,7 @@ KINDS = {
 }
 NEED_KEYS = ("maximin", "static")
 """The kinds that cannot play until they are given a budget or a split."""
+NEED_SOURCES = ("acc",)
+"""The kinds that act only on sources, which a router does not tell apart."""
 
 DefenderTable = Annotated[SerializeAsAny[PolicySettings], by_kind(KINDS, default=DEFAULT_KIND)]

@@ -29,7 +29,7 @@ from defender.config.tables import (
     validate,
 )
 from defender.interface import Network, Queue, Vector
-from defender.policies import DefenderTable
+from defender.policies import NEED_SOURCES, DefenderTable
 from defender.router.bgp.settings import BgpSettings
 from defender.router.fields import Address, Destination, InterfaceName, LocalPath
 from defender.router.telemetry.settings import PrometheusSettings, Queries, TcSettings
@@ -229,6 +229,9 @@ class Config(Table):
                 raise FieldError(
                     ("max_move",), f"is finer than weights are; give at least {SMALLEST_MAX_MOVE}"
                 )
+            if self.defender.kind in NEED_SOURCES:
+                problem = "limits sources, which the router agent cannot do; use another kind"
+                raise FieldError(("kind",), f"{self.defender.kind} {problem}")
             if self.defender.install_delay_s:
                 raise FieldError(("install_delay",), "is only for the emulator; remove it")
             self.defender.check(len(self.links))

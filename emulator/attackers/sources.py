@@ -26,6 +26,7 @@ SEARCH_EVERY = 4
 MAX_STEPS = 16
 _LEVELS = (0.5, 1.0, 2.0, 8.0)  # the floods to try on a link, in capacities
 _LEAST_STEP = 1e-3  # of the budget
+_CROWDING = 0.02  # of its harm, which a plan forfeits by keeping all of a node's bots busy
 
 
 class SourceFlows(PairFlows):
@@ -109,7 +110,10 @@ class SourceCutter(Cutter):
             aims += [self._link_by_link(forecast, means, stakes, links, by) for by in (False, True)]
         if not aims:
             return links, np.zeros(len(means.senders))
-        return max(reversed(aims), key=lambda aim: self._harm(sight, goal.weights, aim[1]))
+        plans = np.column_stack([rates_bps for _, rates_bps in aims])
+        sent_bps = np.array([np.bincount(means.senders, plan) for plan in plans.T])
+        busiest = (sent_bps / np.maximum(means.sender_bps, 1e-9)).max(axis=1)
+        return aims[(forecast.harm_bps(plans, goal.weights) * (1 - _CROWDING * busiest)).argmax()]
 
     def _link_by_link(
         self, forecast: Forecast, means: Means, stakes: Stakes, links: Indices, thrifty: bool
@@ -137,7 +141,8 @@ class SourceCutter(Cutter):
                 break
             steps = all_in[:, link] * parts[link, level]
             harms_bps = forecast.harm_bps(rates_bps[:, None] + steps, stakes.weights)
-            best = ((harms_bps - harm_bps) / (steps.sum(axis=0) if thrifty else 1)).argmax()
+            gains_bps = (harms_bps - harm_bps) * (1 - _CROWDING * parts[link, level])
+            best = (gains_bps / steps.sum(axis=0) if thrifty else gains_bps).argmax()
             rates_bps, harm_bps = rates_bps + steps[:, best], harms_bps[best]
             chosen[link[best]] = True
         return links[chosen], _all_spent(means, rates_bps)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from defender.config.errors import InputError
 from defender.config.tables import MAX_RATE_BPS
@@ -19,10 +19,56 @@ PRECISION = 0.03
 """The search ends when a budget that is too small is this near to one that is enough."""
 RANGE = 1000
 """The smallest budget tried is this many times below the largest."""
-USUAL_RUNS = 8
 
-Search = Generator[float, Mapping[str, Any], float]
-"""Yields budgets, is sent the attacked phase of each one's run, and returns the budget needed."""
+Phase = Mapping[str, Any]
+T = TypeVar("T")
+
+
+class Cost(Protocol):
+    """Something that an attack needs enough of, and the search for how much."""
+
+    key: str
+    """Its place in comparison.json."""
+    option: str
+    usual_runs: int
+    phase: int
+
+    def search(self) -> Generator[Any, Phase, float]:
+        """Yield choices, be sent the attacked phase of each one's run, and return the cost."""
+
+    def set(self, scenario: Scenario, choice: Any, /) -> Scenario: ...
+
+    def summary(self, found: Mapping[str, Mapping[int, float]]) -> dict[str, Any]: ...
+
+
+def least_enough(
+    is_enough: Callable[[float], Generator[T, Phase, bool]],
+    first: float,
+    least: float,
+    most: float,
+    precision: float,
+) -> Generator[T, Phase, float]:
+    """Double or halve a value until the answer is enclosed, and then bisect. It may be infinite."""
+    low, high, value = 0.0, math.inf, first
+    while True:
+        low, high = (low, value) if (yield from is_enough(value)) else (value, high)
+        if high <= low * (1 + precision) or low >= most or high <= least:
+            return high
+        if not low:
+            value = max(high / 2, least)
+        elif high == math.inf:
+            value = min(low * max(2, low / first), most)
+        else:
+            value = math.sqrt(low * high)
+
+
+def by_defender(found: Mapping[str, Mapping[int, float]], mean: str, each: str) -> list[Any]:
+    """Return each defender's costs under these keys. A seed on which none is enough has null."""
+    entries = []
+    for name, by_seed in found.items():
+        values = [None if cost == math.inf else cost for cost in by_seed.values()]
+        entries.append({"name": name, mean: estimate(values), "seeds": [*by_seed], each: values})
+    return entries
 
 
 class Player(NamedTuple):
@@ -34,6 +80,8 @@ class Player(NamedTuple):
 
 class Dial:
     """The scenario's largest attack that has a budget, and that budget's useful range."""
+
+    key, option, usual_runs = "attack_budget", "--attack-budget", 8
 
     def __init__(self, scenario: Scenario) -> None:
         budgets_bps = [getattr(phase.attack, "budget_bps", 0.0) for phase in scenario.phases]
@@ -65,47 +113,47 @@ class Dial:
         members = self._members.items()
         return load(scenario, {f"{k}.budget": rate_text(m.budget_bps * factor) for k, m in members})
 
-    def search(self) -> Search:
-        """Double or halve the budget until the answer is enclosed, and then bisect.
-
-        The answer is 0 if that much is lost with no attack, and infinite if no budget is enough.
-        """
-        phase = yield self.given_bps
-        quiet, wanted_bps = None, phase["demand_bps"]
+    def search(self) -> Generator[float, Phase, float]:
+        """The answer is 0 if that much is lost with no attack, and infinite if none is enough."""
+        given = yield self.given_bps
+        quiet, wanted_bps = None, given["demand_bps"]
         if wanted_bps is None:  # bulk TCP wants what it gets when it is left alone
             quiet = yield 0.0
             wanted_bps = quiet["goodput_bps"]
         level_bps = (1 - DESTROYED) * wanted_bps
-        low, high, budget_bps = 0.0, math.inf, self.given_bps
-        while True:
-            low, high = (
-                (low, budget_bps) if phase["goodput_bps"] < level_bps else (budget_bps, high)
-            )
-            if high <= low * (1 + PRECISION) or low >= self.most_bps:
-                return high
-            if high <= self.least_bps:
-                quiet = quiet or (yield 0.0)
-                return 0.0 if quiet["goodput_bps"] < level_bps else high
-            if not low:
-                budget_bps = max(high / 2, self.least_bps)
-            elif high == math.inf:
-                budget_bps = min(low * max(2, low / self.given_bps), self.most_bps)
-            else:
-                budget_bps = math.sqrt(low * high)
-            phase = yield budget_bps
+
+        def is_enough(budget_bps: float) -> Generator[float, Phase, bool]:
+            phase = given if budget_bps == self.given_bps else (yield budget_bps)
+            return phase["goodput_bps"] < level_bps
+
+        span = self.given_bps, self.least_bps, self.most_bps
+        needed_bps = yield from least_enough(is_enough, *span, PRECISION)
+        if needed_bps > self.least_bps:
+            return needed_bps
+        quiet = quiet or (yield 0.0)
+        return 0.0 if quiet["goodput_bps"] < level_bps else needed_bps
+
+    def summary(self, found: Mapping[str, Mapping[int, float]]) -> dict[str, Any]:
+        """Return `attack_budget` of comparison.json."""
+        return {
+            "destroyed": DESTROYED,
+            "phase": self.phase,
+            "most_bps": self.most_bps,
+            "defenders": by_defender(found, "budget_bps", "each_bps"),
+        }
 
 
 def search_budgets(
-    dial: Dial, players: list[Player], pool: Pool, ended: Callable[[Player, Outcome], None]
+    dial: Cost, players: list[Player], pool: Pool, ended: Callable[[Player, Outcome], None]
 ) -> dict[str, dict[int, float]]:
-    """Return the budget needed, by defender and seed. A search whose run fails gives none."""
+    """Return the cost, by defender and seed. A search whose run fails gives none."""
     searches = [dial.search() for _ in players]
     asked = dict(enumerate(map(next, searches)))
     found: dict[int, float] = {}
     while asked:
         jobs = (
-            Job(n, dial.set(players[n].scenario, bps), players[n].seed, players[n].players)
-            for n, bps in asked.items()
+            Job(n, dial.set(players[n].scenario, choice), players[n].seed, players[n].players)
+            for n, choice in asked.items()
         )
         following = {}
         for outcome in pool(jobs):
@@ -121,19 +169,3 @@ def search_budgets(
     for number in sorted(found):
         budgets.setdefault(players[number].name, {})[players[number].seed] = found[number]
     return budgets
-
-
-def budget_summary(dial: Dial, budgets: Mapping[str, Mapping[int, float]]) -> dict[str, Any]:
-    """Return `attack_budget` of comparison.json. A seed on which no budget is enough has null."""
-    entries = []
-    for name, by_seed in budgets.items():
-        values = [None if bps == math.inf else bps for bps in by_seed.values()]
-        entries.append(
-            {"name": name, "budget_bps": estimate(values), "seeds": [*by_seed], "each_bps": values}
-        )
-    return {
-        "destroyed": DESTROYED,
-        "phase": dial.phase,
-        "most_bps": dial.most_bps,
-        "defenders": entries,
-    }

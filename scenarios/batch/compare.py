@@ -8,7 +8,8 @@ from typing import Any
 from defender.config.errors import InputError
 from defender.policies import KINDS, NEED_KEYS
 from scenarios.batch import comparison as stored
-from scenarios.batch.budgets import USUAL_RUNS, Dial, Player, budget_summary, search_budgets
+from scenarios.batch.bots import BotDial
+from scenarios.batch.budgets import Cost, Dial, Player, search_budgets
 from scenarios.batch.comparison import Comparison, judge
 from scenarios.batch.contenders import Contender, Defenders, contenders_of, option_text
 from scenarios.batch.jobs import Job, Outcome, Pool
@@ -39,12 +40,15 @@ class Contest:
         seeds: Seeds,
         budget: bool = False,
         attacker: Own | None = None,
+        bots: bool = False,
     ) -> None:
-        if budget and attacker:
-            raise InputError("an attacker of your own has no budget to vary; drop --attack-budget")
+        if (budget or bots) and attacker:
+            option = Dial.option if budget else BotDial.option
+            raise InputError(f"an attacker of your own has no budget to vary; drop {option}")
         self.scenario, self.attacker = scenario, attacker
-        self._dial = Dial(scenario) if budget else None
-        self._budgets: dict[str, dict[int, float]] | None = None
+        self._dials: list[Cost] = [Dial(scenario)] if budget else []
+        self._dials += [BotDial(scenario)] if bots else []
+        self._found: dict[str, dict[str, dict[int, float]]] = {}
         self._search_failures: list[dict[str, Any]] = []
         self._seeds = seeds_of(seeds, scenario.seed)
         if len(self._seeds) > MAX_SEEDS:
@@ -79,14 +83,14 @@ class Contest:
             write_resolved(self.scenario, out / files.SCENARIO)
         failed = 0
         try:
-            total = len(self) * (1 + USUAL_RUNS * bool(self._dial))
+            total = len(self) * (1 + sum(dial.usual_runs for dial in self._dials))
             observer.advance(0, 0, total)
             for outcome in pool(self._jobs()):
                 self._outcomes[outcome.number] = outcome
                 failed += outcome.summary is None
                 observer.advance(len(self._outcomes), failed, total)
-            if self._dial is not None:
-                self._budgets = self._search(self._dial, pool, observer, failed)
+            if self._dials:
+                self._search(pool, observer, failed)
         finally:
             comparison = Comparison(
                 self.scenario, self._summary(), self._timelines(), out, self._rows()
@@ -95,15 +99,14 @@ class Contest:
                 self._write(comparison, out)
         return comparison
 
-    def _search(
-        self, dial: Dial, pool: Pool, observer: Observer, failed: int
-    ) -> dict[str, dict[int, float]]:
+    def _search(self, pool: Pool, observer: Observer, failed: int) -> None:
         players = [
             Player(contender.name, seed, self._scenarios[contender], Players(contender.factory))
             for number, (seed, contender) in enumerate(self._runs)
             if self._outcomes[number].summary is not None
         ]
         done, failures = len(self), self._search_failures
+        usual = len(self) + len(players) * sum(dial.usual_runs for dial in self._dials)
 
         def ended(player: Player, outcome: Outcome) -> None:
             nonlocal done
@@ -111,17 +114,16 @@ class Contest:
             if outcome.summary is None:
                 error = f"in the search for the budget: {outcome.error}"
                 failures.append({"defender": player.name, "seed": player.seed, "error": error})
-            total = max(len(self) + USUAL_RUNS * len(players), done + 1)
-            observer.advance(done, failed + len(failures), total)
+            observer.advance(done, failed + len(failures), max(usual, done + 1))
 
-        budgets = search_budgets(dial, players, pool, ended)
+        for dial in self._dials:
+            self._found[dial.key] = search_budgets(dial, players, pool, ended)
         observer.advance(done, failed + len(failures), done)
-        return budgets
 
     def _costs(self) -> dict[str, Any]:
-        costs: dict[str, Any] = {}
-        if self._dial is not None:
-            costs["attack_budget"] = budget_summary(self._dial, self._budgets or {})
+        costs: dict[str, Any] = {
+            dial.key: dial.summary(self._found.get(dial.key, {})) for dial in self._dials
+        }
         if self.scenario.network is not None:
             first = self.scenario.model_copy(update={"seed": self._seeds[0]})
             costs["cheapest_links"] = cheapest_links(first)
@@ -167,11 +169,11 @@ class Contest:
         options = ["--defender", names, "--seeds", seeds_text(self._seeds)]
         if self.attacker:
             options += ["--attacker", str(self.attacker.text)]
-        options += ["--attack-budget"] * bool(self._dial)
+        options += [dial.option for dial in self._dials]
         return shlex.join(["floodway", "compare", files.SCENARIO, *options])
 
     def _summary(self) -> dict[str, Any]:
-        searched = self._dial is None or self._budgets is not None
+        searched = len(self._found) == len(self._dials)
         return {
             "version": stored.VERSION,
             "scenario": self.scenario.name,

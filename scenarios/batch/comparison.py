@@ -57,7 +57,7 @@ class Comparison(Judged, Shown):
 
 
 def _upgraded(summary: dict[str, Any]) -> dict[str, Any]:
-    """Give a summary of version 1 the later figures, as unknown."""
+    """Give the summary of an earlier release the later figures, as unknown."""
     unknown = estimate([])
     of_phase = dict.fromkeys(MEASURES, unknown) | {"never_recovered": 0}
     defenders = [
@@ -66,16 +66,14 @@ def _upgraded(summary: dict[str, Any]) -> dict[str, Any]:
         | {"phases": [of_phase | phase for phase in entry["phases"]]}
         for entry in summary["defenders"]
     ]
-    return summary | {"victims": [], "undefended": None, "defenders": defenders}
+    return {"victims": [], "undefended": None} | summary | {"defenders": defenders}
 
 
 def open_comparison(folder: str | os.PathLike[str]) -> Comparison:
     """Read a comparison's folder back."""
     folder = Path(folder)
     keys = {"scenario", "seeds", "defenders", "verdict", "failures"}
-    summary = read_summary(folder / SUMMARY, VERSION, keys, "compare")
-    if summary["version"] == 1:
-        summary = _upgraded(summary)
+    summary = _upgraded(read_summary(folder / SUMMARY, VERSION, keys, "compare"))
     timelines = files.read_json(folder / TIMELINES, VERSION)
     return Comparison(load(folder / files.SCENARIO), summary, timelines, folder)
 

@@ -11,13 +11,13 @@ from scenarios.batch.estimates import half_width
 from scenarios.results.distribution import ordered, pair_shares
 from scenarios.results.pairs import pair_rates
 from scenarios.results.result import Result
-from scenarios.results.samples import VICTIM_COLUMNS, Samples
+from scenarios.results.samples import DEMOTED_COLUMNS, VICTIM_COLUMNS, Samples
 
 MAX_BINS = 500
 MAX_LINK_BINS = 200
 MAX_LINK_CELLS = 10_000
 LINK_COLUMNS = ("split", "delivered_bps", "attack_sent_bps", "estimated_weight", "decoy")
-MAP_COLUMNS = ("sent_bps", "dropped_bps", "up", "goodput_bps", *VICTIM_COLUMNS)
+MAP_COLUMNS = ("sent_bps", "dropped_bps", "up", "goodput_bps", *VICTIM_COLUMNS, *DEMOTED_COLUMNS)
 TOTALS = ("goodput_bps", "demand_bps", *VICTIM_COLUMNS)
 PAIR_RATES = ("demand_bps", "goodput_bps")
 MAX_MAP_CELLS = 20_000

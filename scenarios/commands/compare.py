@@ -27,6 +27,14 @@ def command(
             help="Also find the budget that destroys 10% of the traffic: about 9 times the runs.",
         ),
     ] = False,
+    bots_needed: Annotated[
+        bool,
+        typer.Option(
+            "--bots-needed",
+            help="Also find how many bots keep destroying 10% of the victims' traffic: "
+            "about 17 times the runs.",
+        ),
+    ] = False,
     attacker: OwnAttacker = None,
 ) -> None:
     """Run the defenders on the same seeds, and show which delivers most."""
@@ -39,7 +47,12 @@ def command(
 
     loaded = choose(scenario, shared.overrides, engine=shared.engine)
     contest = Contest(
-        loaded, kinds_from(defenders), parse_seeds(seeds), attack_budget, own_attacker(attacker)
+        loaded,
+        kinds_from(defenders),
+        parse_seeds(seeds),
+        attack_budget,
+        own_attacker(attacker),
+        bots_needed,
     )
     result, folder = shared.play(contest, "compare")
     shared.finish(result.summary, lambda: print_comparison(result), result.failures, folder / TABLE)

@@ -71,6 +71,26 @@ def _victims() -> Lines:
     return [[share, won], [history]]
 
 
+def _fairness() -> Lines:
+    demoted = graph(
+        "Traffic below the top priority",
+        "Each is a share of its class's traffic. Only the emulator knows which sources are bots.",
+        {"bots": _Q.demoted_share("bot"), "users": _Q.demoted_share("user")},
+        "percentunit",
+        colours=["red", "blue"],
+        absent="no users",
+    )
+    lost = graph(
+        "What the demoted users lose",
+        "A share of their demoted traffic. They lose nothing until a link is full.",
+        {"lost": _Q.demoted_loss()},
+        "percentunit",
+        colours=["blue"],
+        absent="no user is demoted",
+    )
+    return [[demoted, lost]]
+
+
 def _attack() -> Lines:
     q = Queries(_Q.window, _Q.agents)
     # A flood that hops with the traffic can stay under the threshold on every link.
@@ -294,6 +314,7 @@ def dashboard() -> Json:
         "Are we under attack?": _attack(),
         "How much gets through?": _goodput(),
         "Where are the flood and our traffic?": _whereabouts(),
+        "Who is demoted?": _fairness(),
         "What does the agent believe?": _beliefs(),
         "Is the agent healthy?": _health(),
     }

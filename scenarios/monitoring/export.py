@@ -19,8 +19,9 @@ from scenarios.monitoring.alerts import JOB
 from scenarios.results.recorder import BELIEF_COLUMNS
 from scenarios.results.result import Result
 from scenarios.results.samples import ATTACKER_MODELS
+from scenarios.results.users import UserTotals
 from scenarios.simulation.simulation import network_of
-from scenarios.simulation.telemetry import beside_undefended, victim_rates
+from scenarios.simulation.telemetry import beside_undefended, source_rates, victim_rates
 
 MAX_VALUES = 500_000
 MIN_STEP_S = 0.01
@@ -53,6 +54,7 @@ def _reading(row: np.void, belief: Belief) -> Reading:
         Bytes(*(row[prefix + fate] * (interval_s / 8) for fate in _FATES))
         for prefix in ("", "attack_")
     )
+    of_users = UserTotals(*(float(row[name]) for name in UserTotals._fields))
     return Reading(
         interval_s=interval_s,
         split=row["split"],
@@ -65,6 +67,7 @@ def _reading(row: np.void, belief: Belief) -> Reading:
         goodput_bps=float(row["goodput_bps"]),
         moved=float(row["traffic_moved"]),
         victims_bps=victim_rates(float(row["victim_demand_bps"]), float(row["victim_goodput_bps"])),
+        sources_bps=source_rates(float(row["demand_bps"]), of_users),
     )
 
 

@@ -88,6 +88,20 @@ class Queries:
         undefended = self.victim_share("undefended")
         return f"({self.victim_share()} - {undefended}) / (1 - {undefended} > {least_loss})"
 
+    def demoted_share(self, whose: str) -> str:
+        """The share of the traffic of every "user", or every "bot", that is demoted."""
+        part, whole = (
+            self._summed(f"{whose}_{kind}_bytes", AGENT) for kind in ("demoted", "offered")
+        )
+        return f"{part} / ({whole} > 0)"
+
+    def demoted_loss(self) -> str:
+        """The share of the demoted users' traffic that is lost."""
+        sent, got = (
+            self._summed(f"user_demoted_{end}", AGENT) for end in ("bytes", "goodput_bytes")
+        )
+        return f"clamp_min(1 - {got} / ({sent} > 0), 0)"
+
     def bits(self, fate: str, kind: str, by: str = AGENT) -> str:
         """The bit/s of one class of traffic that were sent, delivered or dropped."""
         return f"8 * {self._bytes_per_second(fate, kind, by)}"

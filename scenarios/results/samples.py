@@ -13,9 +13,9 @@ from defender.interface import AttackerModel
 Rows = NDArray[np.void]
 
 VICTIM_COLUMNS = ("victim_demand_bps", "victim_goodput_bps")
+DEMOTED_COLUMNS = ("users_demoted", "bots_demoted")
 USER_COLUMNS = (
-    "users_demoted",
-    "bots_demoted",
+    *DEMOTED_COLUMNS,
     "demoted_goodput_bps",
     "limited_bps",
     "bot_bps",

@@ -15,7 +15,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from defender.config.errors import suggest
 from defender.config.tables import MAX_LINKS, Count, FieldError, Place, PositiveDuration, Table
-from defender.policies import KINDS, DefenderTable
+from defender.policies import KINDS, NEED_SOURCES, DefenderTable
 from emulator.clock import instant
 from emulator.links import Link, Mask, Vector
 from emulator.topology.routing import Routing
@@ -396,6 +396,9 @@ class Scenario(Table):
             _within(place, attack.check_sources, census is not None)
         if census is not None:
             users.check_size(census, self.routed_attacks(), self.sample_count)
+        elif self.defender.kind in NEED_SOURCES:
+            problem = f"{self.defender.kind} limits sources; add users in [traffic]"
+            raise FieldError(("defender", "kind"), problem)
         elif (self.telemetry.sampling or 1) > 1:
             raise FieldError(("telemetry", "sampling"), "needs sources; add users in [traffic]")
 

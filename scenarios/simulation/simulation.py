@@ -66,6 +66,7 @@ def network_of(scenario: Scenario) -> Network:
         sample_interval_s=scenario.sample_interval_s,
         max_move=scenario.defender.max_move,
         routes=None if scenario.routing is None else defenders_routes(scenario.routing),
+        targets=None if scenario.routing is None else scenario.routing.targets.copy(),
     )
 
 

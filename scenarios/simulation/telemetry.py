@@ -13,6 +13,7 @@ from emulator.engine import Counter, RouteCounter
 from emulator.users import Sessions
 from scenarios.results.pairs import Counts
 from scenarios.results.recorder import Sample
+from scenarios.results.users import UserTotals
 from scenarios.schema.scenario import Scenario
 
 # Plain integers index an array faster than enum members do.
@@ -112,6 +113,19 @@ def victim_rates(demand_bps: float, goodput_bps: float) -> dict[str, float]:
     return {name: rate_bps for name, rate_bps in rates_bps.items() if not math.isnan(rate_bps)}
 
 
+def source_rates(demand_bps: float, totals: UserTotals | None) -> dict[str, float]:
+    """Return a Reading's `sources_bps`, which is empty for a run without users."""
+    if totals is None or math.isnan(totals.bot_bps):
+        return {}
+    return {
+        "user_offered": demand_bps,
+        "user_demoted": demand_bps and totals.users_demoted * demand_bps,
+        "user_demoted_goodput": totals.demoted_goodput_bps,
+        "bot_offered": totals.bot_bps,
+        "bot_demoted": totals.bot_bps and totals.bots_demoted * totals.bot_bps,
+    }
+
+
 def beside_undefended(reading: Reading, goodput_bps: float) -> Reading:
     """Add what the victims get in the same sample with no defence."""
     return replace(reading, victims_bps={**reading.victims_bps, "undefended": goodput_bps})
@@ -119,7 +133,7 @@ def beside_undefended(reading: Reading, goodput_bps: float) -> Reading:
 
 def reading(sample: Sample, lag_s: float | None) -> Reading:
     """Return a sample for the metrics, which show the links as they are."""
-    time_s, interval_s, _, counts, split, up, belief, totals, _ = sample
+    time_s, interval_s, demand_bps, counts, split, up, belief, totals, of_users = sample
     victims_bps = (
         victim_rates(totals.victim_demand_bps, totals.victim_goodput_bps) if totals else {}
     )
@@ -136,4 +150,5 @@ def reading(sample: Sample, lag_s: float | None) -> Reading:
         goodput_bps=totals and totals.goodput_bps,
         moved=totals and totals.traffic_moved,
         victims_bps=victims_bps,
+        sources_bps=source_rates(demand_bps, of_users),
     )

@@ -87,11 +87,11 @@ def sweep_tables(sweep: Sweep, most_rows: int) -> list[Table]:
         rows.append((labels, point))
     if not rows:
         return []
-    arrived, rates = measure_tables(rows)
+    arrived, *others = measure_tables(rows)
     gains = [share_cell(point["gain"], _signed) for _, point in rows]
     arrived = replace(
         arrived,
         header=[*arrived.header, f"over {sweep.baseline}"],
         rows=[[*cells, gain] for cells, gain in zip(arrived.rows, gains, strict=True)],
     )
-    return _first([arrived, rates], most_rows, len(points))
+    return _first([arrived, *others], most_rows, len(points))

@@ -1,57 +1,63 @@
 """What an attack costs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from defender.config.units import show_rate
 from scenarios.tables.table import Table
 
 
-def _budget_words(entry: Mapping[str, Any], most_bps: float) -> str:
-    mean, low, high = (entry["budget_bps"][key] for key in ("mean", "low", "high"))
-    if mean is None:
-        found = _by_seed(entry).values()
-        if not found:
-            return f"over {show_rate(most_bps)}"
-        seeds = f"{len(found)} of {len(entry['each_bps'])} seeds"
-        return f"{show_rate(fmean(found))} on {seeds}, else over {show_rate(most_bps)}"
-    if not mean:
-        return "none: it is lost with no attack"
-    return show_rate(mean) + (f" ± {show_rate(high - mean)}" if low not in (None, mean) else "")
+class _Cost(NamedTuple):
+    """The keys under which comparison.json holds a cost, and how to write one."""
+
+    heading: str
+    mean: str
+    each: str
+    most: str
+    show: Callable[[float], str]
+
+    def by_seed(self, entry: Mapping[str, Any]) -> dict[int, float]:
+        both = zip(entry["seeds"], entry[self.each], strict=True)
+        return {seed: cost for seed, cost in both if cost is not None}
+
+    def rank(self, entry: Mapping[str, Any]) -> tuple[int, float]:
+        return entry[self.each].count(None), sum(self.by_seed(entry).values())
+
+    def words(self, entry: Mapping[str, Any], most: float) -> str:
+        mean, low, high = (entry[self.mean][key] for key in ("mean", "low", "high"))
+        if mean is None:
+            found = self.by_seed(entry).values()
+            if not found:
+                return f"over {self.show(most)}"
+            seeds = f"{len(found)} of {len(entry[self.each])} seeds"
+            return f"{self.show(fmean(found))} on {seeds}, else over {self.show(most)}"
+        if not mean:
+            return "none: it is lost with no attack"
+        return self.show(mean) + (f" ± {self.show(high - mean)}" if low not in (None, mean) else "")
+
+    def table(self, found: Mapping[str, Any], baseline: str, title: str, note: str) -> Table:
+        """A ratio covers the seeds on which both costs were found."""
+        entries = sorted(found["defenders"], key=self.rank, reverse=True)
+        theirs = next((self.by_seed(entry) for entry in entries if entry["name"] == baseline), {})
+        rows = []
+        for entry in entries:
+            ours = self.by_seed(entry)
+            own, other = (
+                sum(side[seed] for seed in ours if seed in theirs) for side in (ours, theirs)
+            )
+            times = f"{own / other:.2f}" if own and other else "-"
+            rows.append([entry["name"], self.words(entry, found[self.most]), times])
+        if any(None in entry[self.each] for entry in entries):
+            note += (
+                " No budget is enough if the attack's target holds too little of the traffic, "
+                "or if keys such as overload, links and node_rate keep it from spending more."
+            )
+        return Table(title, ["defender", self.heading, f"times {baseline}'s"], rows, note=note)
 
 
-def _by_seed(entry: Mapping[str, Any]) -> dict[int, float]:
-    both = zip(entry["seeds"], entry["each_bps"], strict=True)
-    return {seed: bps for seed, bps in both if bps is not None}
-
-
-def _budgets(found: Mapping[str, Any], baseline: str) -> Table:
-    """A ratio covers the seeds on which both budgets were found."""
-    entries = sorted(found["defenders"], key=_rank, reverse=True)
-    theirs = next((_by_seed(entry) for entry in entries if entry["name"] == baseline), {})
-    rows = []
-    for entry in entries:
-        shared = [(bps, theirs[seed]) for seed, bps in _by_seed(entry).items() if seed in theirs]
-        ours_bps, theirs_bps = (sum(pair[side] for pair in shared) for side in (0, 1))
-        times = f"{ours_bps / theirs_bps:.2f}" if ours_bps and theirs_bps else "-"
-        rows.append([entry["name"], _budget_words(entry, found["most_bps"]), times])
-    note = "It is the budget of the scenario's largest attack, judged over its whole phase."
-    if any(None in entry["each_bps"] for entry in entries):
-        note += (
-            " No budget is enough if the attack's target holds too little of the traffic, "
-            "or if keys such as overload, links and node_rate keep it from spending more."
-        )
-    return Table(
-        f"The attack budget needed to destroy {found['destroyed']:.0%} of the traffic",
-        ["defender", "budget", f"times {baseline}'s"],
-        rows,
-        note=note,
-    )
-
-
-def _rank(entry: Mapping[str, Any]) -> tuple[int, float]:
-    return entry["each_bps"].count(None), sum(_by_seed(entry).values())
+_BUDGET = _Cost("budget", "budget_bps", "each_bps", "most_bps", show_rate)
+_BOTS = _Cost("bots", "bots", "each", "most", "{:,.0f}".format)
 
 
 def _links(ranked: list[dict[str, Any]]) -> Table:
@@ -75,6 +81,13 @@ def _links(ranked: list[dict[str, Any]]) -> Table:
 
 def cost_tables(summary: Mapping[str, Any]) -> Iterator[Table]:
     if (found := summary.get("attack_budget")) and found["defenders"]:
-        yield _budgets(found, summary["baseline"])
+        title = f"The attack budget needed to destroy {found['destroyed']:.0%} of the traffic"
+        note = "It is the budget of the scenario's largest attack, judged over its whole phase."
+        yield _BUDGET.table(found, summary["baseline"], title, note)
+    if (found := summary.get("bots_needed")) and found["defenders"]:
+        whose = "the victims' traffic" if summary["victims"] else "the traffic"
+        title = f"The bots needed to keep destroying {found['destroyed']:.0%} of {whose}"
+        note = "They are all that the attacker owns, judged over the last quarter of its phase."
+        yield _BOTS.table(found, summary["baseline"], title, note)
     if summary.get("cheapest_links"):
         yield _links(summary["cheapest_links"])

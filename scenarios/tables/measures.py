@@ -1,4 +1,4 @@
-"""The two tables of measures: what arrived, and the rates and loads behind that."""
+"""The tables of measures: what arrived, the rates and loads behind that, and who was demoted."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -94,6 +94,17 @@ def _rate_cells(figures: Figures) -> dict[str, str]:
     }
 
 
+def _user_cells(figures: Figures) -> dict[str, str]:
+    return {
+        "bots owned": _mean(figures, "bots_owned", "{:,.0f}".format),
+        "bots busy": _mean(figures, "bots_busy", "{:,.0f}".format),
+        "bots demoted": _mean(figures, "bots_demoted", show_share),
+        "users demoted": _mean(figures, "users_demoted", show_share),
+        "of that, lost": _mean(figures, "demoted_loss", show_share),
+        "users' loss to limits": or_dash(figures["limited_bps"]["mean"] or None, show_rate),
+    }
+
+
 def _whose_traffic(victims: Sequence[str]) -> str:
     return f"The victims: traffic to and from {listed(victims)}" if victims else "The victims"
 
@@ -110,4 +121,9 @@ def measure_tables(rows: Labelled, victims: Sequence[str] = ()) -> list[Table]:
     arrived = [{**labels, **_arrived_cells(figures)} for labels, figures in rows]
     rates = [{**labels, **_rate_cells(figures)} for labels, figures in rows]
     rates_title = "Rates and loads; settled is the last quarter of a phase"
-    return [Table.of(title, arrived, **keys), Table.of(rates_title, rates, **keys)]
+    tables = [Table.of(title, arrived, **keys), Table.of(rates_title, rates, **keys)]
+    telling = "bots_owned", "users_demoted", "limited_bps"
+    if any(figures[key]["mean"] for _, figures in rows for key in telling):
+        users = [{**labels, **_user_cells(figures)} for labels, figures in rows]
+        tables.append(Table.of("Users and bots; shares are of their traffic", users, **keys))
+    return tables

@@ -21,28 +21,7 @@ def run_tables(result: Result) -> list[Table]:
         )
         for row in result.rows
     ]
-    return [*measure_tables(rows, result.summary["victims"]), *_user_tables(result)]
-
-
-def _user_tables(result: Result) -> list[Table]:
-    """Return who was demoted or limited in each phase, if there were bots or anyone was."""
-    phases = result.phases
-    if not any(p["bots_owned"] or p["users_demoted"] or p["limited_bps"] for p in phases):
-        return []
-    rows = [
-        {
-            "from": show_duration(phase["start_s"]),
-            "attack": phase["attack"],
-            "bots owned": f"{phase['bots_owned']:,}",
-            "bots busy": f"{phase['bots_busy']:,.0f}",
-            "bots demoted": or_dash(phase["bots_demoted"], show_share),
-            "users demoted": or_dash(phase["users_demoted"], show_share),
-            "of that, lost": or_dash(phase["demoted_loss"], show_share),
-            "users' loss to limits": or_dash(phase["limited_bps"] or None, show_rate),
-        }
-        for phase in phases
-    ]
-    return [Table.of("Users and bots; shares are of their traffic", rows, words=2)]
+    return measure_tables(rows, result.summary["victims"])
 
 
 def pair_tables(result: Result) -> Iterator[Table]:

@@ -12,7 +12,7 @@ from typing import get_args
 
 from defender.config.errors import InputError, suggest
 from defender.config.units import parse_duration, show_duration, show_rate
-from defender.policies import KINDS, NEED_KEYS
+from defender.policies import KINDS, NEED_KEYS, NEED_SOURCES
 from defender.router.testbed.agent import AgentProcess
 from defender.router.testbed.demand import DEMAND_BPS, FLOWS
 from defender.router.testbed.network import Steering, Testbed
@@ -27,7 +27,7 @@ FOLLOWED = "the busiest"
 
 _POLL_S = 0.1
 _POLLS_PER_SECOND = round(1 / _POLL_S)
-_DEFENDERS = [kind for kind in KINDS if kind not in NEED_KEYS]
+_DEFENDERS = [kind for kind in KINDS if kind not in NEED_KEYS + NEED_SOURCES]
 
 log = logging.getLogger(__name__)
 

@@ -114,10 +114,17 @@ def _cuts(throw: _Throw) -> Table:
     return table
 
 
-def _moves(throw: _Throw, period_chance: float, fewest_samples: float = 2) -> Table:
+def _bots(throw: _Throw, most_reserve: float) -> Table:
+    table: Table = {"reserve": min(throw.scale("reserve", 1, most_reserve), most_reserve)}
+    return table | {key: True for key in ("cover", "abrupt") if throw.has(key, 0.5)}
+
+
+def _moves(
+    throw: _Throw, period_chance: float, fewest_samples: float = 2, most_samples: float = 50
+) -> Table:
     table: Table = {}
     if throw.has("period", period_chance):
-        table["period"] = throw.time("period", fewest_samples, 50)
+        table["period"] = throw.time("period", fewest_samples, most_samples)
     if throw.has("ramp", 0.25):
         table["ramp"] = throw.time("ramp", 1, 30)
     if throw.has("duty", 0.15):
@@ -142,6 +149,7 @@ class AttackSpace:
     """The attacks on some links within a budget. Their times are in proportion to a sample.
 
     With `routed`, which places bots and their targets in a network, every attack is one of those.
+    Where it has a `reserve`, its bots are sources, and that is the largest to try.
     """
 
     capacity_bps: Vector
@@ -200,7 +208,12 @@ class AttackSpace:
         """Each aim solves an integer program, so these never aim at every sample."""
         table = self.routed[int(throw.die("kind") * len(self.routed))]
         table = table | {"budget": _rate(budget_bps)} | _cuts(throw)
-        return table | _looks(throw) | _changes(throw) | _moves(throw, math.inf, fewest_samples=5)
+        table |= _looks(throw) | _changes(throw)
+        if "reserve" not in table:
+            return table | _moves(throw, math.inf, fewest_samples=5)
+        # Bots that stay put give less away, so these also try long periods.
+        moves = _moves(throw, math.inf, fewest_samples=3, most_samples=200)
+        return table | _bots(throw, table["reserve"]) | moves
 
 
 def draw_attack(

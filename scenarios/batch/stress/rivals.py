@@ -22,6 +22,7 @@ def _public(scenario: Scenario) -> Defenders:
         "reactive": "reactive",
         "spare-room": {"kind": "spare-room", "memory": "0s"},
         "spare-room with memory": {"kind": "spare-room", "memory": memory},
+        **({"acc": "acc"} if scenario.traffic.users else {}),
     }
 
 

@@ -28,7 +28,6 @@ from scenarios.results.words import show_share, won_text
 from scenarios.schema.budgets import as_rate
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import load, write_resolved
-from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
 from scenarios.simulation.simulation import Players
 
@@ -39,6 +38,8 @@ ROUNDS = 6
 PARENTS = 4
 FINALISTS, FINAL_SEEDS = 5, 3
 CONFIRMING_SEEDS = 8
+MOST_RESERVE = 10
+"""For bots that are sources, unless the scenario gives a reserve."""
 _PLACEMENT = {"kind", "target", "decoys", "bots", "bot_nodes", "node_rate_bps", "disguised"}
 
 Trial = dict[str, Any]
@@ -63,13 +64,13 @@ def _budget_bps(scenario: Scenario, budget: str | None) -> float:
 
 def _placements(scenario: Scenario) -> list[Table]:
     """Return where the scenario's own Crossfire and Coremelt attacks have bots and targets."""
-    attacks = (phase.attack for phase in scenario.phases)
-    return [
-        member.model_dump(mode="json", by_alias=True, exclude_none=True, include=_PLACEMENT)
-        for attack in attacks
-        for member in getattr(attack, "attackers", [attack])
-        if isinstance(member, RoutedAttack)
-    ]
+    tables = []
+    for _, attack in scenario.routed_attacks():
+        table = attack.model_dump(mode="json", by_alias=True, exclude_none=True, include=_PLACEMENT)
+        if attack.disguised and scenario.traffic.users:
+            table["reserve"] = attack.reserve or MOST_RESERVE
+        tables.append(table)
+    return tables
 
 
 class Search:
@@ -106,7 +107,8 @@ class Search:
         attacks = [phase.attack for phase in scenario.phases if phase.attack.kind != "none"]
         self._start = {"start": duration_text(attacks[0].start_s if attacks else 0.0)}
         # Refuse now a budget that makes the runs too large.
-        self._against({"kind": "random", "budget": rate_text(self._space.budget_bps)})
+        for table in ({"kind": "random"}, *self._space.routed):
+            self._against(table | {"budget": rate_text(self._space.budget_bps)})
         self._count, self._rivals_named = trials, rivals is not None
         self._finalists = min(FINALISTS, trials // 4) if trials >= 8 else 0
         self._rng = np.random.default_rng(scenario.seed)

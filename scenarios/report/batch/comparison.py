@@ -29,6 +29,7 @@ from scenarios.report.page import (
     repeat_section,
     write_page,
 )
+from scenarios.results.samples import DEMOTED_COLUMNS
 from scenarios.results.statistics import EVERYONE, VICTIMS
 from scenarios.results.words import belief_text
 from scenarios.tables.batch import phase_tables, ranked, ranking, score
@@ -181,7 +182,8 @@ def map_blocks(comparison: Comparison) -> list[Block]:
     if comparison.scenario.network is None or not stored:
         return []
     first = next(iter(stored.values()))
-    unknown = dict.fromkeys(VICTIMS, np.full(len(first["time_s"]), np.nan))  # in version 1
+    newer = *VICTIMS, *DEMOTED_COLUMNS  # than the first releases
+    unknown = dict.fromkeys(newer, np.full(len(first["time_s"]), np.nan))
     titles = {EQUAL_SPLIT: f"{EQUAL_SPLIT}, {UNDEFENDED}"}
     sides = [Side(titles.get(name, name), unknown | links) for name, links in stored.items()]
     scenario = comparison.scenario.model_copy(update={"seed": first["seed"]})
@@ -207,11 +209,15 @@ def write_comparison_report(folder: Path) -> None:
     comparison = open_comparison(folder)
     summary, sections = comparison.summary, []
     if comparison.defenders:
-        charts, (arrived, rates) = comparison_charts(comparison), phase_tables(comparison)
+        charts, (arrived, rates, *of_users) = (
+            comparison_charts(comparison),
+            phase_tables(comparison),
+        )
         first = charts.pop(next(iter(charts)))
         left_out = [f"{kind} was left out ({why})." for kind, why in summary["left_out"].items()]
         sections = [
             Section("What got through", [ranking_bars(comparison), first, arrived, *left_out]),
+            Section("Users and bots", [*of_users]),
             Section("The network", map_blocks(comparison)),
             Section("In detail", [*reversed(charts.values()), rates]),
             Section("What an attack costs", [*cost_tables(summary)]),

@@ -14,6 +14,7 @@ from defender.interface import Vector
 from scenarios.report.arrivals import shares
 from scenarios.report.links import Grid
 from scenarios.report.map import layout
+from scenarios.results.samples import DEMOTED_COLUMNS
 from scenarios.results.statistics import VICTIMS
 from scenarios.results.words import show_share
 from scenarios.schema.scenario import Scenario
@@ -30,7 +31,7 @@ VACATED = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One defender's play: a grid for each of COLUMNS, its goodput and its victims' rates."""
+    """One defender's play: a grid for each of COLUMNS, its goodput, victims and demoted shares."""
 
     title: str
     columns: Any
@@ -130,6 +131,19 @@ def _arrived(
     ]
 
 
+def _with_demoted(words: list[str], side: Side, edges_s: Vector, kept: list[int]) -> list[str]:
+    """Add to the words of each step the share of each class's traffic that is demoted."""
+    users, bots = (_coarser(side.columns[name], edges_s, kept) for name in DEMOTED_COLUMNS)
+    told = []
+    for text, *both in zip(words, bots, users, strict=True):
+        known = [(s, whose) for s, whose in zip(both, ("bots", "users"), strict=True) if s >= 0]
+        parts = " and ".join(
+            f"{show_share(share)} of the {whose}' traffic" for share, whose in known
+        )
+        told.append(f"{text}, {parts} demoted" if np.nansum(both) else text)
+    return told
+
+
 def network_map(
     scenario: Scenario, edges_s: Vector, sides: Sequence[Side], note: str
 ) -> NetworkMap:
@@ -144,7 +158,7 @@ def network_map(
         amounts, words = _arrived(side, edges_s, kept, None if bulk else home[1])
         arrived.append(amounts)
         cells = _packed(_cells(columns, graph.capacity_bps, home))
-        panels.append(Panel(side.title, cells, words))
+        panels.append(Panel(side.title, cells, _with_demoted(words, side, edges_s, kept)))
 
     positions = [node.position for node in scenario.network.topology.nodes]
     points, targets = layout.places(graph.tail, graph.head, positions), scenario.victim_nodes

@@ -31,6 +31,7 @@ class Goodput:
     def charts(self) -> dict[str, Chart]:
         """Return the charts that have something to show, by the names that `figure` takes."""
         charts = {"delivered": self._delivered(), "goodput": self._rates(), "pairs": self._pairs()}
+        charts["demoted"] = self._demoted()
         return {name: chart for name, chart in charts.items() if chart and chart.lines}
 
     def _delivered(self) -> Chart:
@@ -66,6 +67,19 @@ class Goodput:
         lines.append(clock.line("demand", means["demand_bps"], GREY, "dotted"))
         chart = clock.chart("Goodput", "rate", lines)
         return chart if self._result.scenario.network is None else chart.close_up("rate")
+
+    def _demoted(self) -> Chart | None:
+        means, clock = self.timeline.means, self.clock
+        if not ((means["users_demoted"] > 0) | (means["bots_demoted"] > 0)).any():
+            return None
+        lost = means["users_demoted"] - shares(means["demoted_goodput_bps"], means["demand_bps"])
+        lines = [
+            clock.line("bots", means["bots_demoted"], AMBER),
+            clock.line("users", means["users_demoted"], BLUE),
+            clock.line("users, demoted and lost", lost.clip(min=0), GREY, "area"),
+        ]
+        note = "Each is a share of its class's traffic. A demoted user loses only on a full link."
+        return clock.chart("Traffic below the top priority", "share", lines, note=note)
 
     def _pairs(self) -> Chart | None:
         if "pairs" not in self._result.phases[0]:

@@ -57,9 +57,11 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
     arrived, rates, *of_users = run_tables(result)
     first = next(iter(charts.values()))
     by_pair: list[Block] = [charts["pairs"]] if "pairs" in charts else []
+    demoted: list[Block] = [charts["demoted"]] if "demoted" in charts else []
     by_rate: list[Block] = [] if first is charts["goodput"] else [charts["goodput"]]
     body = [
-        Section("What got through", [first, arrived, *of_users]),
+        Section("What got through", [first, arrived]),
+        Section("Users and bots", [*demoted, *of_users]),
         Section("The network", goodput.maps()),
         Section("Pair by pair", [*by_pair, *pair_tables(result)]),
         Section("Rates", [*by_rate, rates]),

@@ -11,6 +11,8 @@ from defender.interface import Belief, Network
 from defender.metrics.collector import Metrics
 from defender.metrics.reading import Bytes, Reading
 from defender.metrics.server import serve
+from scenarios.results.users import UserTotals
+from scenarios.simulation.telemetry import source_rates
 from tests.scenarios.monitoring.support import FORMULA, MARKUP, fetch, promtool
 from tests.support import ROOT
 
@@ -82,6 +84,7 @@ def test_promtool_has_no_complaint_and_names_stay_text(readings):
 
 def test_the_manual_lists_exactly_the_metrics_that_exist():
     everything = replace(reading(), victims_bps={"demand": 3, "goodput": 2, "undefended": 1})
+    everything = replace(everything, sources_bps=source_rates(1.0, UserTotals(*[1.0] * 7)))
     served = {s.name for family in registry_after(everything).collect() for s in family.samples}
     manual = (ROOT / "docs/monitoring.md").read_text()
     assert set(re.findall(r"^\| `(floodway_\w+)`", manual, re.MULTILINE)) == served

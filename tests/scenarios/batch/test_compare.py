@@ -80,7 +80,7 @@ def test_the_default_leaves_out_what_cannot_run_but_a_named_defender_is_refused(
     wide = TWO_LINKS | {"links": [{"capacity": "100Mbit/s", "count": 16}], "attacks": []}
     result = compare(wide, seeds=1, workers=1)
     assert [*result.defenders] == [
-        kind for kind in KINDS if kind not in ("paper", "static", "maximin")
+        kind for kind in KINDS if kind not in ("paper", "static", "maximin", "acc")
     ]
     assert "parameters" in result.summary["left_out"]["paper"]
     assert "static" not in {*result.summary["left_out"], *result.defenders}

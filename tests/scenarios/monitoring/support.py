@@ -19,10 +19,13 @@ MARKUP, FORMULA, QUOTED = (
     "a\\b'{{ $labels }}\N{LATIN SMALL LETTER U WITH DIAERESIS}",
 )
 FIRING = 'count by (alertname, link) (ALERTS{alertstate="firing"})'
-NEED_VICTIMS = [
+NEED_VICTIMS_OR_USERS = [
     ("Loss won back", "Loss won back"),
     ("Traffic that arrives", "victims"),
     ("Traffic that arrives", "victims, undefended"),
+    ("Traffic below the top priority", "bots"),
+    ("Traffic below the top priority", "users"),
+    ("What the demoted users lose", "lost"),
 ]
 NAMES = [MARKUP, FORMULA, QUOTED]
 SCENARIO = {

@@ -13,7 +13,13 @@ from defender.config.errors import InputError
 from scenarios.commands.export import command
 from scenarios.monitoring import export
 from scenarios.monitoring.stack import write_stack
-from tests.scenarios.monitoring.support import NAMES, NEED_VICTIMS, SCENARIO, prometheus, promtool
+from tests.scenarios.monitoring.support import (
+    NAMES,
+    NEED_VICTIMS_OR_USERS,
+    SCENARIO,
+    prometheus,
+    promtool,
+)
 from tests.support import floodway, free_port
 
 FIXED = SCENARIO | {"engine": "fluid", "duration": "2s", "defender": {"kind": "ecmp"}}
@@ -51,7 +57,7 @@ def test_a_backfilled_run_answers_with_the_summarys_goodput_and_fills_every_pane
         assert server.values(by_gauge, time=end) == goodput
         assert server.api("label/link/values") == sorted(NAMES)
         panels = server.panels(stack, view["var-instance"][0], start, end)
-        assert [key for key, series in panels.items() if not series] == NEED_VICTIMS
+        assert [key for key, series in panels.items() if not series] == NEED_VICTIMS_OR_USERS
         states = {
             one["metric"]["link"]: one["values"][-1][1] for one in panels["Links", "{{link}}"]
         }

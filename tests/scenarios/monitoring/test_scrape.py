@@ -14,7 +14,7 @@ from defender.metrics.server import serve
 from scenarios.monitoring.stack import write_stack
 from tests.scenarios.monitoring.support import (
     NAMES,
-    NEED_VICTIMS,
+    NEED_VICTIMS_OR_USERS,
     SCENARIO,
     fetch,
     prometheus,
@@ -74,7 +74,7 @@ def check_run(server, panels, summary, instance):
     delivered = f'sum(floodway_link_delivered_bytes_total{{{own}, class="legitimate"}})'
     goodput = server.values(f"8 * {delivered} / sum(floodway_measured_seconds_total{{{own}}})")
     assert goodput == [pytest.approx(summary["goodput_bps"], rel=1e-9)]
-    assert [key for key, series in panels.items() if not series] == NEED_VICTIMS
+    assert [key for key, series in panels.items() if not series] == NEED_VICTIMS_OR_USERS
     assert last(panels["The split", "{{link}}"]).keys() == set(NAMES)
     assert "1" in {value for _, value in panels["Status", "Status"][0]["values"]}
     (sent,) = panels["Goodput", "sent"]

@@ -69,8 +69,8 @@ def test_each_of_several_attackers_has_bots_of_its_own():
 
 
 def star(attack):
-    """X, Y and Z reach T through the hub H. Z's own link is narrow, and W has one straight to T."""
-    network = {"links": [*links("XH", "YH", "HT", "WT"), *links("ZH", capacity="10Mbit/s")]}
+    """X, Y and Z reach T by wide links to the hub H, and W has a link straight to T."""
+    network = {"links": [*links("HT", "WT"), *links("XH", "YH", "ZH", capacity="1Gbit/s")]}
     traffic = {"pairs": pairs(XT=30, YT=10, ZT=5, WT=5), "users": 3000, "session": "0.2s"}
     attack = {"kind": "crossfire", "target": "T", "disguised": True, "reserve": 4, **attack}
     result = scenarios.run(triangle(network=network, traffic=traffic, attacks=[attack]))
@@ -80,9 +80,9 @@ def star(attack):
 
 def test_the_flood_goes_where_it_hurts_and_draws_on_every_node_behind_that_link():
     sent = star({"budget": "100Mbit/s"})
-    assert sent["H>T"] > 90
+    assert sent["H>T"] == pytest.approx(100, rel=0.05)
     assert sent["W>T"] == 0
-    assert sent["X>H"] > sent["Y>H"] > 10
+    assert [sent["X>H"], sent["Y>H"], sent["Z>H"]] == pytest.approx([67, 22, 11], rel=0.25)
 
 
 def test_a_stated_overload_is_kept_and_no_node_sends_more_than_its_bots_can():
