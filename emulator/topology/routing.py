@@ -4,15 +4,15 @@ The ordinary routing is ECMP: every node splits equally among its links on a sho
 pairs are routed at once, as rows of arrays; a path is a row of links padded with NO_LINK.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from emulator.links import Vector
-from emulator.routes import NO_LINK, Indices, Routes, WaysBack, offsets
+from emulator.links import Mask, Vector
+from emulator.routes import NO_LINK, Indices, Routes, offsets
 from emulator.topology.graph import Graph, Table
 
 if TYPE_CHECKING:
@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 MAX_SHORTEST = 16
 """A pair with more shortest paths than this keeps only enough of them to load the links alike."""
 MAX_HOPS = 20_000_000
+_LEEWAY = 1.25
+"""Routes too near the limit for a sample to tell are let through, so that no refusal is slow."""
 _BATCH_CELLS = 100_000
-_SAMPLES = (256, 4096)  # of pairs
+_FIRST_SAMPLE = 256  # pairs
 _CUT_COST = 10  # against sharing a link with one route
 _CUT_ROUTES = 6  # the latest, whose cuts a detour avoids
 
@@ -38,7 +40,9 @@ class TooManyHopsError(ValueError):
 class Routing:
     """Pair p leads from `sources[p]` to `targets[p]`, and `home` is its ordinary split.
 
-    A pair's shortest paths come first. Its detours have no share at home.
+    A pair's shortest paths come first. Its detours have no share in `home`. Last come its
+    `standby` routes, which are shortest only while some links are down. For each such state of the
+    links, `converged` lists the routes whose shares then differ from `home`, and those shares.
     """
 
     graph: Graph
@@ -46,6 +50,8 @@ class Routing:
     targets: Indices
     routes: Routes
     home: Vector
+    standby: Mask | None = None
+    converged: Mapping[bytes, tuple[Indices, Vector]] = field(default_factory=dict)
 
     @cached_property
     def crossings(self) -> "csr_array":
@@ -247,19 +253,25 @@ def _batches(
 def _refuse_by_sample(
     graph: Graph, ecmp: _Ecmp, sources: Indices, targets: Indices, detours: int
 ) -> None:
-    """How long detours are shows only when they are found. So find those of a few pairs first."""
-    for size in _SAMPLES:
-        if len(sources) < 8 * size:
+    """How long detours are shows only when they are found. So find those of a few pairs first.
+
+    The sample is spread evenly from near pairs to far ones, which leaves little to chance.
+    """
+    by_distance = graph.distance[targets, sources].argsort(kind="stable")
+    for size in (_FIRST_SAMPLE, len(sources) // 16):
+        if size < _FIRST_SAMPLE or len(sources) < 8 * size:
             return
-        chosen = np.random.default_rng(0).choice(len(sources), size, replace=False)
+        places = (np.arange(size) + np.random.default_rng(0).random(size)) * len(sources) / size
+        chosen = by_distance[places.astype(np.int64)]
         batches = _batches(graph, ecmp, sources[chosen], targets[chosen], detours)
         hops = [np.add.reduceat(each.lengths, offsets(each.counts)[:-1]) for each in batches]
         totals = len(sources) * np.concatenate(hops)
-        if totals.mean() <= MAX_HOPS:
+        # Five standard errors, and room for pairs of a kind so rare that the sample has none.
+        doubt = 5 * np.diff(totals).std() / (2 * size) ** 0.5 + totals.mean() * 16 / size
+        if totals.mean() + doubt <= MAX_HOPS:
             return
-        # Six standard errors, and room for pairs of a kind so rare that the sample has none.
-        if totals.mean() * (1 - 16 / size) - 6 * totals.std() / size**0.5 > MAX_HOPS:
-            about = float(f"{totals.mean():.2g}")
+        if totals.mean() - doubt > MAX_HOPS:
+            about = float(f"{totals.mean():.3g}")
             raise TooManyHopsError(
                 f"the routes have about {about:,.0f} hops in all, and the limit is {MAX_HOPS:,}"
             )
@@ -274,23 +286,10 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
     for batch in _batches(graph, ecmp, sources, targets, detours):
         batches.append(batch)
         hops += len(batch.links)
-        if hops > MAX_HOPS:
+        if hops > MAX_HOPS * _LEEWAY:
             raise TooManyHopsError(f"the routes have more than {MAX_HOPS:,} hops in all")
     counts, lengths, links, home = map(np.concatenate, zip(*batches, strict=True))
     routes = Routes(
         first_route=offsets(counts), first_hop=offsets(lengths), links=links, reverse=graph.reverse
     )
     return Routing(graph, sources, targets, routes, home)
-
-
-def ways_back(graph: Graph, sources: Indices, targets: Indices) -> WaysBack:
-    """Return the shortest paths from each pair's target to its source, where there are any."""
-    joined = graph.distance[sources, targets] < np.inf
-    counts, none = np.zeros(len(sources), np.int64), np.zeros(0, np.int64)
-    if not joined.any():
-        first_way, first_hop = offsets(counts), offsets(none)
-        return WaysBack(first_way=first_way, first_hop=first_hop, links=none, share=np.zeros(0))
-    back = route(graph, targets[joined], sources[joined])
-    counts[joined] = np.diff(back.routes.first_route)
-    first_hop, links = back.routes.first_hop, back.routes.links
-    return WaysBack(first_way=offsets(counts), first_hop=first_hop, links=links, share=back.home)
