@@ -1,12 +1,14 @@
 """What a defender is given and what it gives back, on the emulator and on a router alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from defender.action import Action
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -31,6 +33,18 @@ class Routes:
     links: Indices
     home: Vector
     """The split with no attack and no congestion; each pair's shares sum to 1."""
+    standby: Mask | None = None
+    """The routes that the ordinary routing takes up only after a fault."""
+    converged: Mapping[bytes, tuple[Indices, Vector]] = field(default_factory=dict, repr=False)
+    """For `home_when`: the routes whose shares change with a state of the links, and the shares."""
+
+    def home_when(self, up: Mask) -> Vector:
+        """Return the split to which the ordinary routing converges while these links are up."""
+        if not self.converged or (change := self.converged.get(up.tobytes())) is None:
+            return self.home
+        home = self.home.copy()
+        home[change[0]] = change[1]
+        return home
 
     @classmethod
     def parallel(cls, capacity_bps: Vector) -> "Routes":
@@ -106,6 +120,24 @@ class Network:
     sample_interval_s: float
     max_move: float = 1.0
     routes: Routes | None = None
+    targets: Indices | None = None
+    """In a network, the number of the node at which each pair ends."""
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Sources:
+    """What each source that was seen in a sample offered to a pair, before any limit or loss.
+
+    A source keeps its number for the whole run. Numbers ascend here, and each is listed once.
+    """
+
+    source: Indices
+    pair: Indices
+    rate_bps: Vector
+    sampling: int = 1
+    """One packet in this many was seen, and the rates are scaled up to make up for that."""
+    packet_bytes: float = 0.0
+    """Where packets were sampled, the size of one."""
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -132,6 +164,8 @@ class Measurement:
     """The mean size of the packets counted, which sets the counting noise; 0 for a fluid."""
     age_s: float = 0.0
     """How long after `time_s` the measurement reached the agent."""
+    sources: Sources | None = None
+    """None where traffic is not told apart by source: without users, and on a router."""
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -162,8 +196,8 @@ class Belief:
 class Defender(Protocol):
     """Chooses the split. An optional `initial_split` attribute replaces the start at home."""
 
-    def step(self, measurement: Measurement) -> Vector:
-        """Return the share of its pair's traffic that each route should get next."""
+    def step(self, measurement: Measurement) -> Vector | Action:
+        """Return the share of its pair's traffic that each route should get next, or an Action."""
 
 
 @runtime_checkable

@@ -4,14 +4,14 @@ The ordinary routing is ECMP: every node splits equally among its links on a sho
 pairs are routed at once, as rows of arrays; a path is a row of links padded with NO_LINK.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from emulator.links import Vector
+from emulator.links import Mask, Vector
 from emulator.routes import NO_LINK, Indices, Routes, offsets
 from emulator.topology.graph import Graph, Table
 
@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 MAX_SHORTEST = 16
 """A pair with more shortest paths than this keeps only enough of them to load the links alike."""
 MAX_HOPS = 20_000_000
+_LEEWAY = 1.25
+"""Routes too near the limit for a sample to tell are let through, so that no refusal is slow."""
 _BATCH_CELLS = 100_000
-_SAMPLES = (256, 4096)  # of pairs
+_FIRST_SAMPLE = 256  # pairs
 _CUT_COST = 10  # against sharing a link with one route
 _CUT_ROUTES = 6  # the latest, whose cuts a detour avoids
-_TIE = 1e-12
 
 Chooser = Callable[[Indices, Indices], Indices]
 """Given some walkers and the links that leave each one's node, returns the column to take."""
@@ -39,7 +40,9 @@ class TooManyHopsError(ValueError):
 class Routing:
     """Pair p leads from `sources[p]` to `targets[p]`, and `home` is its ordinary split.
 
-    A pair's shortest paths come first. Its detours have no share at home.
+    A pair's shortest paths come first. Its detours have no share in `home`. Last come its
+    `standby` routes, which are shortest only while some links are down. For each such state of the
+    links, `converged` lists the routes whose shares then differ from `home`, and those shares.
     """
 
     graph: Graph
@@ -47,6 +50,8 @@ class Routing:
     targets: Indices
     routes: Routes
     home: Vector
+    standby: Mask | None = None
+    converged: Mapping[bytes, tuple[Indices, Vector]] = field(default_factory=dict)
 
     @cached_property
     def crossings(self) -> "csr_array":
@@ -118,15 +123,14 @@ class _Ecmp:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        here, there = graph.distance[:, graph.tail], graph.distance[:, graph.head]
-        onward = (there < here) & (there + graph.weight <= here * (1 + _TIE)) & (here < np.inf)
+        farness, onward = graph.shortest
         self._onward = np.pad(onward, ((0, 0), (0, 1)))
         nodes, (rows, links) = len(graph.nodes), onward.nonzero()
         choices = np.bincount(rows * nodes + graph.tail[links], minlength=nodes**2)
         choices = np.maximum(choices, 1).reshape(nodes, nodes)
         self._share = np.pad(onward / choices[:, graph.tail], ((0, 0), (0, 1)))
         self._count = np.eye(nodes)  # of shortest paths, up to one too many
-        for at in graph.distance.argsort(axis=1).T[1:]:
+        for at in farness.argsort(axis=1).T[1:]:
             rows, links = graph.fan_out(at)
             counts = np.bincount(rows, self._counts_by(rows, links), nodes)
             self._count[np.arange(nodes), at] = np.minimum(counts, MAX_SHORTEST + 1)
@@ -161,7 +165,7 @@ class _Ecmp:
         """Peel paths off each pair's flow. Each empties a link, so few are needed."""
         graph, ends = self._graph, targets[pairs]
         sent = np.eye(len(graph.nodes))[sources[pairs]]
-        flows = graph.carry(sent, graph.distance[ends], self._share[ends])
+        flows = graph.carry(sent, graph.shortest.farness[ends], self._share[ends])
         left = np.ones(len(pairs))
 
         def fullest(walkers: Indices, leaving: Indices) -> Indices:
@@ -213,7 +217,7 @@ def _detours(
     crossers = (uses > 1 - 1e-9).astype(np.int64)  # the shortest paths count as one route
     for found in range(1, count + 1):
         cuts = _cuts(crossers[:, :-1], min(found, _CUT_ROUTES))
-        costs = graph.weight + (uses[:, :-1] + _CUT_COST * cuts) * toll
+        costs = graph.weight / graph.weight.max() + (uses[:, :-1] + _CUT_COST * cuts) * toll
         links = _cheapest_paths(graph, sources, targets, costs)
         uses[pairs[:, None], links] += 1
         crossers = (crossers << 1) & (2**_CUT_ROUTES - 1)
@@ -249,19 +253,25 @@ def _batches(
 def _refuse_by_sample(
     graph: Graph, ecmp: _Ecmp, sources: Indices, targets: Indices, detours: int
 ) -> None:
-    """How long detours are shows only when they are found. So find those of a few pairs first."""
-    for size in _SAMPLES:
-        if len(sources) < 8 * size:
+    """How long detours are shows only when they are found. So find those of a few pairs first.
+
+    The sample is spread evenly from near pairs to far ones, which leaves little to chance.
+    """
+    by_distance = graph.distance[targets, sources].argsort(kind="stable")
+    for size in (_FIRST_SAMPLE, len(sources) // 16):
+        if size < _FIRST_SAMPLE or len(sources) < 8 * size:
             return
-        chosen = np.random.default_rng(0).choice(len(sources), size, replace=False)
+        places = (np.arange(size) + np.random.default_rng(0).random(size)) * len(sources) / size
+        chosen = by_distance[places.astype(np.int64)]
         batches = _batches(graph, ecmp, sources[chosen], targets[chosen], detours)
         hops = [np.add.reduceat(each.lengths, offsets(each.counts)[:-1]) for each in batches]
         totals = len(sources) * np.concatenate(hops)
-        if totals.mean() <= MAX_HOPS:
+        # Five standard errors, and room for pairs of a kind so rare that the sample has none.
+        doubt = 5 * np.diff(totals).std() / (2 * size) ** 0.5 + totals.mean() * 16 / size
+        if totals.mean() + doubt <= MAX_HOPS:
             return
-        # Six standard errors, and room for pairs of a kind so rare that the sample has none.
-        if totals.mean() * (1 - 16 / size) - 6 * totals.std() / size**0.5 > MAX_HOPS:
-            about = float(f"{totals.mean():.2g}")
+        if totals.mean() - doubt > MAX_HOPS:
+            about = float(f"{totals.mean():.3g}")
             raise TooManyHopsError(
                 f"the routes have about {about:,.0f} hops in all, and the limit is {MAX_HOPS:,}"
             )
@@ -276,7 +286,7 @@ def route(graph: Graph, sources: Indices, targets: Indices, detours: int = 0) ->
     for batch in _batches(graph, ecmp, sources, targets, detours):
         batches.append(batch)
         hops += len(batch.links)
-        if hops > MAX_HOPS:
+        if hops > MAX_HOPS * _LEEWAY:
             raise TooManyHopsError(f"the routes have more than {MAX_HOPS:,} hops in all")
     counts, lengths, links, home = map(np.concatenate, zip(*batches, strict=True))
     routes = Routes(
