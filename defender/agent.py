@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from defender.action import NO_RULES, Action, ActionError, rules_of
 from defender.interface import (
     Belief,
     Defender,
@@ -18,9 +19,10 @@ from defender.interface import (
 )
 
 NO_BELIEF = Belief()
+_SAME_SHARE = 1e-9
 
 
-class SplitError(ValueError):
+class SplitError(ActionError):
     """A defender returned something that is not a split."""
 
 
@@ -63,18 +65,27 @@ def avoid_down_links(split: Vector, up: Mask, capacity_bps: Vector) -> Vector:
     return kept / kept.sum()
 
 
-def avoid_down_routes(split: Vector, up: Mask, routes: Routes) -> Vector:
+def avoid_down_routes(split: Vector, up: Mask, routes: Routes, known: Mask | None = None) -> Vector:
     """Hand the shares of broken routes to their pair's others, in proportion to what they have.
 
-    A pair that uses no whole route goes home, or else to the first of its routes that is whole.
+    A pair that uses no whole route takes the ordinary routing, or else its first whole route.
+    `known` is the state of the links to which the ordinary routing has converged, by default `up`.
+    A pair that is left to that routing follows it.
     """
+    home = routes.home_when(up if known is None else known)
+    if routes.converged:
+        for ordinary in (routes.home, routes.home_when(up)):
+            follows = routes.pair_totals(np.abs(split - ordinary)) < _SAME_SHARE
+            split = np.where(follows, home, split)
     if up.all():
         return split
-    live = routes.along(np.logical_and, up)
-    earlier = live.cumsum() - live
-    first_live = live & (earlier == earlier[routes.first_route[:-1]][routes.pair])
+    live = spare = routes.along(np.logical_and, up)
+    if routes.standby is not None and known is not None and (known != up).any():
+        spare = live & ~routes.standby
+    earlier = spare.cumsum() - spare
+    first_spare = spare & (earlier == earlier[routes.first_route[:-1]][routes.pair])
     kept = split * live
-    for fallback in (routes.home * live, first_live, split):
+    for fallback in (home * live, first_spare, split):
         kept = np.where(routes.pair_totals(kept) > 0, kept, fallback)
     return routes.shares(kept)
 
@@ -97,6 +108,7 @@ class Agent:
 
     Traffic leaves a down link at once, as it does on any router; that move is not limited.
     `split` is never changed in place, and stays the same object while its values stand still.
+    `rules` are the priorities and limits of the defender's last answer.
     """
 
     def __init__(self, defender: Defender, network: Network) -> None:
@@ -104,26 +116,36 @@ class Agent:
         self.network = network
         home = network.capacity_bps if network.routes is None else network.routes.home
         self.split = as_split(getattr(defender, "initial_split", home), len(home), network.routes)
+        self.rules = NO_RULES
         self._wanted = self.split
         self._asked = self._up = b""
+        self._known: Mask | None = None
         self._reached: Vector | None = None
         self._explain = defender.explain if isinstance(defender, Explains) else None
 
     def observe(self, measurement: Measurement) -> None:
-        """Pass a measurement to the defender and note the split that it wants."""
+        """Pass a measurement to the defender and note what it wants."""
         self.want(self.defender.step(measurement))
 
-    def want(self, shares: Any) -> None:
-        """Note the split to steer towards, or raise SplitError and keep the last one."""
+    def want(self, answer: Any) -> None:
+        """Note a split or an Action, or raise ActionError and keep the last one."""
+        shares, rules = answer, NO_RULES
+        if isinstance(answer, Action):
+            shares, rules = answer.split, rules_of(answer)
         is_vector = type(shares) is np.ndarray and shares.ndim == 1 and shares.dtype == np.float64
         asked = shares.tobytes() if is_vector else b""
         if not asked or asked != self._asked:
             self._wanted = as_split(shares, len(self.split), self.network.routes)
             self._asked, self._reached = asked, None
+        self.rules = rules
 
-    def steer(self, up: Mask) -> Vector:
-        """Take one step towards the wanted split and return the split to apply."""
-        state = up.tobytes()
+    def steer(self, up: Mask, known: Mask | None = None) -> Vector:
+        """Take one step towards the wanted split and return the split to apply.
+
+        `known` is the state of the links to which the ordinary routing has converged so far.
+        """
+        self._known = known
+        state = up.tobytes() if known is None else up.tobytes() + known.tobytes()
         if self.split is not self._reached or state != self._up:
             network = self.network
             wanted = split = self.on_live_links(self._wanted, up)
@@ -139,7 +161,7 @@ class Agent:
     def on_live_links(self, split: Vector, up: Mask) -> Vector:
         if self.network.routes is None:
             return avoid_down_links(split, up, self.network.capacity_bps)
-        return avoid_down_routes(split, up, self.network.routes)
+        return avoid_down_routes(split, up, self.network.routes, self._known)
 
     def belief(self) -> Belief:
         return self._explain() if self._explain else NO_BELIEF

@@ -24,11 +24,13 @@ from scenarios.results.statistics import (
     percentile,
     worst_share,
 )
+from scenarios.results.users import USER_FIGURES, user_figures
 from scenarios.schema.cautions import cautions
 from scenarios.schema.scenario import Phase, Scenario
 
-VERSION = 2
+VERSION = 3
 _FAR_ABOVE = 1.1
+_USERS_JITTER = 0.2  # of the demand, which users move a little in every sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,9 @@ def _plain(value: Any) -> Any:
 
 def _loss(totals: dict[str, Any], sent_bps: float, tcp: bool) -> float:
     """TCP holds back what cannot get through, so its drops alone would hide a blackout."""
-    dropped = totals["dropped_bps"].sum() / sent_bps if sent_bps else 0.0
+    limited_bps = np.nan_to_num(totals["limited_bps"])
+    offered_bps = sent_bps + limited_bps
+    dropped = (totals["dropped_bps"].sum() + limited_bps) / offered_bps if offered_bps else 0.0
     if not tcp or totals["demand_bps"] == 0:
         return dropped
     if math.isnan(totals["demand_bps"]):  # bulk TCP wants whatever it can get
@@ -136,13 +140,20 @@ def _events(
         | {"peak_utilisation": (totals["peak_bps"] / capacity_bps).max()}
         for totals in (whole, last)
     )
+    jitter = _USERS_JITTER if scenario.traffic.users else 0.0
     of_whole |= {
-        "lost_s": lost_seconds(*span, EVERYONE),
-        "victim_lost_s": lost_seconds(*span, VICTIMS),
+        "lost_s": lost_seconds(*span, EVERYONE, jitter),
+        "victim_lost_s": lost_seconds(*span, VICTIMS, jitter),
         "worst_share": worst_share(*span, leading_flow(whole)),
         "link_peak_utilisation": whole["peak_bps"] / capacity_bps,
     }
     return of_whole, of_last | {name: last[name] for name in ("lowest_split", "highest_split")}
+
+
+def _users(scenario: Scenario, samples: Samples, first: int, stop: int) -> dict[str, Any]:
+    if scenario.traffic.users is None:
+        return dict.fromkeys(USER_FIGURES)
+    return user_figures(samples, first, stop)
 
 
 def _phase(
@@ -168,6 +179,7 @@ def _phase(
         "attack": "custom" if cast.own_attacker else phase.attack.kind,
         **_traffic(scenario, whole, whole_tally),
         **events,
+        **_users(scenario, samples, first, stop),
         **{
             f"p{rank}_delay_s": percentile(end.delays_s, end.delay_counts, rank / 100)
             for rank in (50, 95, 99)
@@ -176,6 +188,7 @@ def _phase(
         "settled": {
             **_traffic(scenario, settled, settled_tally),
             **settled_events,
+            **_users(scenario, samples, settles, stop),
             "median_goodput_bps": np.median(samples.column("goodput_bps", settles, stop)),
             "split": settled["split"],
             "optimum_bps": optimum_bps,
@@ -232,8 +245,7 @@ def summarise(
     )
 
 
-def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
-    """Add to a summary of version 1 what its samples can tell. Its own figures stay as they are."""
+def _with_events(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
     phases = []
     for stored, phase in zip(summary["phases"], scenario.phases, strict=False):
         settles, stop = phase.settled(len(samples))
@@ -241,3 +253,16 @@ def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> d
         events, settled_events = _plain(_events(scenario, phase, samples, *totals))
         phases.append(stored | events | {"settled": stored.get("settled", {}) | settled_events})
     return summary | {"victims": [], "phases": phases}
+
+
+def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> dict[str, Any]:
+    """Add to an earlier summary what its samples can tell. Its own figures stay as they are."""
+    if summary["version"] < 2:
+        summary = _with_events(summary, scenario, samples)
+    if summary["version"] < 3:
+        unknown = dict.fromkeys(USER_FIGURES)
+        phases = [
+            p | unknown | {"settled": p.get("settled", {}) | unknown} for p in summary["phases"]
+        ]
+        summary = summary | {"phases": phases}
+    return summary

@@ -1,6 +1,7 @@
 """What a map shows of each link at each step of time, packed for the page's script."""
 
 import base64
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +14,11 @@ from defender.interface import Vector
 from scenarios.report.arrivals import shares
 from scenarios.report.links import Grid
 from scenarios.report.map import layout
+from scenarios.results.samples import DEMOTED_COLUMNS
 from scenarios.results.statistics import VICTIMS
 from scenarios.results.words import show_share
 from scenarios.schema.scenario import Scenario
+from scenarios.simulation.users import offered_steps
 
 COLUMNS = ("sent_bps", "dropped_bps", "attack_sent_bps", "split", "up")
 MAX_STEPS = 150
@@ -28,7 +31,7 @@ VACATED = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One defender's play: a grid for each of COLUMNS, its goodput and its victims' rates."""
+    """One defender's play: a grid for each of COLUMNS, its goodput, victims and demoted shares."""
 
     title: str
     columns: Any
@@ -61,11 +64,13 @@ class NetworkMap:
 
 def _home_loads_bps(scenario: Scenario, edges_s: Vector) -> tuple[Grid, Vector]:
     """Return what the ordinary routing sends over each link in each step, and the whole demand."""
-    routing, steps = scenario.routing, [*scenario.pair_steps()]
+    routing = scenario.routing
     assert routing is not None
     bits = np.zeros((len(edges_s) - 1, len(scenario.links) + 1))
-    ends_s = [start_s for start_s, _ in steps[1:]] + [math.inf]
-    for (start_s, pairs_bps), end_s in zip(steps, ends_s, strict=True):
+    steps = itertools.takewhile(lambda step: step[0] < edges_s[-1], offered_steps(scenario))
+    for (start_s, pairs_bps), (end_s, _) in itertools.pairwise(
+        itertools.chain(steps, [(math.inf, np.empty(0))])
+    ):
         rates_bps = routing.rates_bps(pairs_bps, routing.home)
         loads_bps = np.append(rates_bps @ routing.crossings, rates_bps.sum())
         bits += np.outer(np.diff(edges_s.clip(start_s, end_s)), loads_bps)
@@ -126,6 +131,19 @@ def _arrived(
     ]
 
 
+def _with_demoted(words: list[str], side: Side, edges_s: Vector, kept: list[int]) -> list[str]:
+    """Add to the words of each step the share of each class's traffic that is demoted."""
+    users, bots = (_coarser(side.columns[name], edges_s, kept) for name in DEMOTED_COLUMNS)
+    told = []
+    for text, *both in zip(words, bots, users, strict=True):
+        known = [(s, whose) for s, whose in zip(both, ("bots", "users"), strict=True) if s >= 0]
+        parts = " and ".join(
+            f"{show_share(share)} of the {whose}' traffic" for share, whose in known
+        )
+        told.append(f"{text}, {parts} demoted" if np.nansum(both) else text)
+    return told
+
+
 def network_map(
     scenario: Scenario, edges_s: Vector, sides: Sequence[Side], note: str
 ) -> NetworkMap:
@@ -140,7 +158,7 @@ def network_map(
         amounts, words = _arrived(side, edges_s, kept, None if bulk else home[1])
         arrived.append(amounts)
         cells = _packed(_cells(columns, graph.capacity_bps, home))
-        panels.append(Panel(side.title, cells, words))
+        panels.append(Panel(side.title, cells, _with_demoted(words, side, edges_s, kept)))
 
     positions = [node.position for node in scenario.network.topology.nodes]
     points, targets = layout.places(graph.tail, graph.head, positions), scenario.victim_nodes
