@@ -37,14 +37,14 @@ class Load:
     back: WaysBack | None = None
 
     def same_as(self, other: "Load") -> bool:
-        arrays = (
-            (self.split, other.split),
-            (self.up, other.up),
-            (self.pairs_bps, other.pairs_bps),
-            (self.priorities, other.priorities),
+        if self.flood is not other.flood or self.back is not other.back:
+            return False
+        return self.demand_bps == other.demand_bps and not (
+            differ(self.split, other.split)
+            or differ(self.up, other.up)
+            or differ(self.pairs_bps, other.pairs_bps)
+            or differ(self.priorities, other.priorities)
         )
-        scalars = self.flood is other.flood and self.demand_bps == other.demand_bps
-        return scalars and self.back is other.back and not any(differ(*both) for both in arrays)
 
     def demands_bps(self, pairs: int) -> Vector:
         """Return each pair's demand; without `pairs_bps` they have equal parts of the total."""

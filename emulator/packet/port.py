@@ -43,7 +43,6 @@ LINK = padded(  # what `fifo`'s shortcut needs is in the first cache line
     started="i4",  # mesh: packets whose first hop it is
     part="u1",  # mesh: the parts that have its near and its far end
     next_part="u1",
-    is_alone="?",  # mesh: it is one of several parallel links
     discipline="i1",
     lowest="u1",  # the lowest priority that it has been told to expect
     wanted_up="?",

@@ -63,13 +63,19 @@ def schedule(part: Record, events: Table, index: int) -> None:
 
 
 @inline
-def schedule_first(part: Record, events: Table, index: int) -> None:
+def schedule_urgent(part: Record, events: Table, index: int) -> None:
     """Enter an event ahead of all that wait for their times, and behind others like it."""
     if part.first_urgent == NIL:
         part.first_urgent = index
     else:
         events[part.last_urgent].next = index
     events[index].next, part.last_urgent = NIL, index
+
+
+@inline
+def take_urgent(part: Record, events: Table) -> int:
+    index, part.first_urgent = part.first_urgent, events[part.first_urgent].next
+    return index
 
 
 @routine
@@ -123,9 +129,6 @@ def _retune(part: Record, events: Table) -> None:
 @inline
 def take_next(part: Record, events: Table) -> int:
     """Remove and return the earliest event, or NIL if there is none before `end_s`."""
-    if part.first_urgent != NIL:
-        index, part.first_urgent = part.first_urgent, events[part.first_urgent].next
-        return index
     limit = len(events) + 2 * BUCKETS  # what it costs to retune
     if part.strain > limit:
         _retune(part, events)

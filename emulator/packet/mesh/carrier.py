@@ -38,7 +38,7 @@ from emulator.packet.sources import (
     shape_traffic,
     size_table,
 )
-from emulator.routes import Indices, Route, Routes
+from emulator.routes import Indices, Route, Routes, WaysBack
 from emulator.traffic import Flood, Traffic, needs_tcp
 
 MAX_CORES = 8
@@ -92,7 +92,7 @@ class Mesh:
         self._paths = Paths(routes)
         cores = 1 if routes.is_parallel else min(usable_cores(), MAX_CORES)
         self._crew = Crew(_new_net(links, traffic, self._paths, cores, self._rng))
-        self._crew.net.links["is_alone"][: len(links)] = routes.is_parallel
+        self._crew.net.parts["is_parallel"] = routes.is_parallel
         self.counts = self._crew.net.counts
         self._emits = traffic.kind != "tcp" or traffic.flow_sizes is not None
         nothing = np.zeros(0)
@@ -129,7 +129,8 @@ class Mesh:
         if crew.connections is not None and self._traffic.kind == "tcp":
             if new_split:
                 self._move_flows(crew.connections, now_s)
-            if new_demand or new_priorities or load.back is not before.back:
+            new_ways = load.back is not before.back or (new_split and self._back is not None)
+            if new_demand or new_priorities or new_ways:
                 self._set_flows(crew.connections, now_s)
         if new_flood:
             self._set_flood(load.flood, now_s)
@@ -166,6 +167,10 @@ class Mesh:
         connections = self._crew.connections
         return connections.completions() if connections and connections.are_short else []
 
+    @property
+    def _back(self) -> WaysBack | None:
+        return self._load.back or self._routes.back
+
     def _move_flows(self, connections: Connections, now_s: float) -> None:
         if len(movers := connections.set_split(self._load.split)):
             connections.arrange(movers, self._crew.net, now_s)
@@ -175,7 +180,7 @@ class Mesh:
     def _set_flows(self, connections: Connections, now_s: float) -> None:
         """Give the legitimate flows their rates, their priorities and their ways back."""
         load, routes = self._load, self._routes
-        first_ways = self._paths.first_ways(load.back or routes.back)
+        first_ways = self._paths.first_ways(self._back, load.split)
         self._follow_paths()
         own = self._crew.net.sources[: len(routes)]
         rates_bps = load.demands_bps(routes.pairs) / np.maximum(connections.pair_flows, 1)

@@ -25,7 +25,6 @@ PATIENCE_S = 0.01  # of waiting, after which a part returns for the account to b
 LINGER_S = 0.004
 DIVIDED_COST = 1.1  # the work of all parts, against that of one
 LONGEST_STEP_S = 1e-6  # events seem to take longer only where there are too few to time
-_CALL_FIELDS = ["armed", "round", "end_s", "lookahead_s", "until_s"]
 
 
 class Crew:
@@ -36,7 +35,7 @@ class Crew:
         self.connections: Connections | None = None
         self.plan = self._division = self._whole = Division.whole(len(net.links))
         self.histograms = [new_histogram() for _ in net.parts]
-        net.parts["index"] = range(len(net.parts))
+        net.parts["index"], net.parts["lookahead_s"] = range(len(net.parts)), np.inf
         net.parts["parts"], net.parts["ticks_per_s"] = 1, FEWEST_TICKS_PER_S
         self._threads, self._account, self._balance = Threads(), Account(), Balance(0)
         self._mixed, self._calls = False, 0
@@ -46,9 +45,8 @@ class Crew:
         self._shares: list[Share] = []
         self._needs: list[int] = []
         self._stocked: Connections | None = None
-        # A view of fields takes longer to make than a short call does to run.
-        self._call_fields, self._outcomes = net.parts[_CALL_FIELDS], net.parts["outcome"]
-        self._vacancies = net.parts["vacancies"]
+        # Views of fields, which are slow to make.
+        self._outcomes, self._vacancies = net.parts["outcome"], net.parts["vacancies"]
 
     @property
     def _hosts(self) -> Hosts | None:
@@ -62,8 +60,10 @@ class Crew:
         if self.connections is not None and self.connections.are_short:
             self.net.parts["first_tally"], self._shares = self.connections.first_tally(now_s), []
         self._adopt(self._whole if self._account.resting(perf_counter()) else self.plan, now_s)
-        self._prepare(now_s, until_s)
-        while self._call(now_s) != {DONE}:
+        self._prepare()
+        resumes = False
+        while self._call(now_s, until_s, resumes) != {DONE}:
+            resumes = True
             if self._division.parts > 1 and self._account.resting(perf_counter()):
                 self._adopt(self._whole, now_s, int(self.net.boxes["letters"].sum()))
                 self.net.parts["end_s"] = until_s
@@ -75,7 +75,8 @@ class Crew:
         if division is not self._division:
             start_s = thread_time()
             self._division, self._shares, links = division, [], self.net.links
-            self.net.parts["parts"], links["part"], links["next_part"], _ = division
+            parts = self.net.parts
+            parts["parts"], links["part"], links["next_part"], parts["lookahead_s"] = division
             self._restock(np.full(division.parts, letters))
             refile(self.net, now_s)
             self._balance = Balance(thread_time() - start_s)
@@ -104,7 +105,7 @@ class Crew:
             len(own.links) + len(own.sources) + 2 * len(own.flows) for own in self._shares
         ]
 
-    def _prepare(self, now_s: float, until_s: float) -> None:
+    def _prepare(self) -> None:
         """A call cannot pause while it starts, when the packets that `fifo` queues hold move on."""
         division = self._division
         lacking = any(map(lt, self._vacancies.tolist(), self._needs))
@@ -118,8 +119,6 @@ class Crew:
             )
             self.net = with_room(self.net, letters)
             self.net.rounds["value"] = 0
-        end_s = min(now_s + division.lookahead_s, until_s)
-        self._call_fields[...] = False, 0, end_s, division.lookahead_s, until_s
 
     def _supply(self) -> None:
         """Give the parts what they have run short of."""
@@ -133,20 +132,20 @@ class Crew:
         elif self.connections is not None and NONE in parts["idle"]:
             self.connections.deal_idle(self.net.parts)
 
-    def _call(self, now_s: float) -> set[int]:
-        self.uneven = None
+    def _call(self, now_s: float, until_s: float, resumes: bool) -> set[int]:
+        self.uneven, span = None, (now_s, until_s, resumes)
         if len(self._shares) == 1:
-            advance_mesh(self.net, self._hosts, self._shares[0], now_s, self._calls, 0)
+            advance_mesh(self.net, self._hosts, self._shares[0], *span, self._calls, 0)
         else:
-            self._call_threads(self.net.parts[: len(self._shares)], now_s)
+            self._call_threads(self.net.parts[: len(self._shares)], span)
         return set(self._outcomes.tolist()[: len(self._shares)])
 
-    def _call_threads(self, parts: Table, now_s: float) -> None:
+    def _call_threads(self, parts: Table, span: tuple[float, float, bool]) -> None:
         net, patience, linger = self.net, int(PATIENCE_S / turn_s()), int(LINGER_S / turn_s())
         parts["patience"], parts["steps"], net.rounds["value"][-1] = patience, 0, 0
         self._calls += 1
         first, *others = (
-            partial(advance_mesh, net, self._hosts, share, now_s, self._calls, linger)
+            partial(advance_mesh, net, self._hosts, share, *span, self._calls, linger)
             for share in self._shares
         )
         start_s, start_cpu_s = perf_counter(), thread_time()

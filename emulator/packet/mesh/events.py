@@ -8,9 +8,10 @@ import numpy as np
 
 from emulator.packet.compiled import Record, inline, kernel, routine
 from emulator.packet.intrinsics import observe, prefetch, publish, relax
-from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next
+from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next, take_urgent
 from emulator.packet.mesh.forwarding import (
     Here,
+    answer_unhindered,
     count_bytes,
     depart,
     forward,
@@ -18,16 +19,17 @@ from emulator.packet.mesh.forwarding import (
     start_link,
     wake,
 )
-from emulator.packet.mesh.hosts import serve, start_flow
 from emulator.packet.mesh.lives import open_short_flow
 from emulator.packet.mesh.mail import read_mail
+from emulator.packet.mesh.receiver import receive
+from emulator.packet.mesh.senders import serve, start_flow
 from emulator.packet.mesh.state import (
-    DATA,
     DATAGRAM,
     DEPARTURE,
     EMIT,
     NONE,
     SEND,
+    SYN,
     Hosts,
     Net,
     Share,
@@ -59,13 +61,26 @@ def _emit(here: Here, hosts: Hosts | None, event: Record) -> None:
 
 
 @inline
+def _originate(here: Here, hosts: Hosts | None, event: Record) -> bool:
+    """Handle an event of a link, source or sender, and say whether it has become a new packet."""
+    if event.kind == DEPARTURE:
+        depart(here, event.place)
+        return False
+    if event.kind == EMIT:
+        _emit(here, hosts, event)
+    if hosts is not None and event.kind != DATAGRAM:
+        return serve(here, hosts, event)
+    return True
+
+
+@inline
 def _prepare_for(net: Net, hosts: Hosts | None, event: Record) -> None:
     """Start to load what a coming event needs. In place of a branch, record 0 is asked for."""
     prefetch(net.hops[event.place], 0)
     prefetch(net.sources[event.place * (event.kind == EMIT)], 0)
     if hosts is not None:
         ends = event.link == NONE
-        receives, sends = ends & (event.kind == DATA), ends & (event.kind != DATA)
+        receives, sends = ends & (event.kind >= SYN), ends & (event.kind < SYN)
         prefetch(hosts.receivers[event.flow * receives], 0)
         prefetch(hosts.segments[event.segment * sends], 0)
         for line in range(BUSY_LINES):
@@ -77,21 +92,22 @@ def _run_round(here: Here, hosts: Hosts | None) -> bool:
     """Return False on running short of records. Without `hosts`, numba leaves TCP out."""
     net, part = here.net, here.part
     while part.vacancies >= EVENTS_PER_STEP and not part.wanting:
-        index = take_next(part, net.events)
-        if index == NIL:
-            return True
-        part.steps += 1
-        _prepare_for(net, hosts, scout(part, net.events))
+        if part.first_urgent != NIL:
+            index = take_urgent(part, net.events)
+        else:
+            index = take_next(part, net.events)
+            if index == NIL:
+                return True
+            part.steps += 1
+            _prepare_for(net, hosts, scout(part, net.events))
         event = net.events[index]
         if event.link == NONE:
-            if event.kind == EMIT:
-                _emit(here, hosts, event)
-            sends = event.kind == DATAGRAM
-            if event.kind == DEPARTURE:
-                depart(here, event.place)
-            elif hosts is not None and not sends:
-                sends = serve(here, hosts, event)
-            if not sends:
+            if hosts is not None and event.kind >= SYN:
+                receive(here, hosts, event)
+                if part.is_parallel:
+                    answer_unhindered(here, index)
+                    continue
+            elif not _originate(here, hosts, event):
                 free_event(part, net.events, index)
                 continue
             event.link = net.hops[event.place].link
@@ -132,9 +148,16 @@ def _meet(net: Net, part: Record) -> int:
 
 @kernel
 def advance_mesh(
-    net: Net, hosts: Hosts | None, share: Share, now_s: float, call: int, linger: int
+    net: Net,
+    hosts: Hosts | None,
+    share: Share,
+    now_s: float,
+    until_s: float,
+    resumes: bool,
+    call: int,
+    linger: int,
 ) -> None:
-    """Run a part up to its `until_s`. Unless its `outcome` is DONE, the next call resumes.
+    """Run a part up to `until_s`. Unless its `outcome` is DONE, the next call `resumes`.
 
     A thread that sleeps can take milliseconds to get its core back. So the first part waits here
     for the others to finish, and they `linger` for that many turns or until the next call begins.
@@ -143,9 +166,9 @@ def advance_mesh(
     here = Here(net, part, share.delays)
     if share.part == 0:
         publish(net.calls[0], call)
-    if not part.armed:
+    if not resumes:
+        part.round, part.end_s, part.until_s = 0, min(now_s + part.lookahead_s, until_s), until_s
         _start(here, hosts, share, now_s)
-        part.armed = True
     while True:
         part.outcome = _meet(net, part) if _run_round(here, hosts) else SHORT
         if part.outcome != DONE or part.end_s == part.until_s:

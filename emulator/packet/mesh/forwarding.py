@@ -1,4 +1,8 @@
-"""What a link does with a packet."""
+"""What a link does with a packet.
+
+A parallel link is a whole route. Nothing can happen to a packet that has left it, nor to the
+answer, so the packet is received at once. The link counts it then, unless it is a duplicate.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,7 @@ from emulator.engine import Counter
 from emulator.packet.compiled import Record, inline, routine
 from emulator.packet.delays import Histogram, count_delay
 from emulator.packet.fifo import admit, forget_outage, takes_shortcut
-from emulator.packet.mesh.calendar import schedule, schedule_first
+from emulator.packet.mesh.calendar import schedule, schedule_urgent
 from emulator.packet.mesh.mail import post
 from emulator.packet.mesh.state import (
     DATAGRAM,
@@ -63,24 +67,27 @@ def count_bytes(counts: Record, packet: Record) -> None:
 
 @inline
 def count_arrival(here: Here, event: Record) -> None:
-    """Count a packet that has crossed the last link of its route."""
-    is_attack = side_of(event.lane) == ATTACK
-    bots = is_attack and event.kind != DATAGRAM
-    arrivals = here.net.arrivals[np.uint32(~here.net.hops[event.place].link + bots)]
+    """Count a packet that has crossed the last link of its route, and is no duplicate."""
+    net, is_attack = here.net, side_of(event.lane) == ATTACK
     delay_s = event.time_s - event.first_sent_s
-    count_bytes(arrivals, event)
-    arrivals.packets += 1
-    arrivals.delay_sum_s += delay_s
+    if here.part.is_parallel:
+        lane = net.lanes[np.uint32(net.hops[event.place - 1].link), event.lane]
+        lane.delivered_packets += 1
+        lane.delivered_bytes += event.bytes
+        lane.delay_sum_s += delay_s
+    else:
+        bots = is_attack and event.kind != DATAGRAM
+        arrivals = net.arrivals[np.uint32(~net.hops[event.place].link + bots)]
+        count_bytes(arrivals, event)
+        arrivals.packets += 1
+        arrivals.delay_sum_s += delay_s
     if not is_attack:
         count_delay(here.delays, delay_s, 1)
 
 
 @inline
 def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
-    """Send a packet whose last bit leaves at `done_s` to the link's far end.
-
-    On parallel links nothing more can happen to it or to its answer, so it is received at once.
-    """
+    """Send a packet whose last bit leaves at `done_s` to the link's far end."""
     net, part = here.net, here.part
     event = net.events[index]
     event.time_s = done_s + link.delay_s
@@ -88,8 +95,8 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
     event.link = max(net.hops[event.place].link, NONE)
     if event.kind == DATAGRAM and event.link == NONE:
         count_arrival(here, event)
-    elif link.is_alone:
-        schedule_first(part, net.events, index)
+    elif part.is_parallel:
+        schedule_urgent(part, net.events, index)
         return
     elif link.next_part == part.index:
         schedule(part, net.events, index)
@@ -100,10 +107,20 @@ def _pass_on(here: Here, link: Record, index: int, done_s: float) -> None:
 
 
 @inline
+def answer_unhindered(here: Here, index: int) -> None:
+    """Bring the answer of a packet that has crossed a parallel link to its sender."""
+    answer = here.net.events[index]
+    way = here.net.links[np.uint32(here.net.hops[answer.place].link)]
+    answer.time_s += answer.bytes * way.byte_s + way.delay_s
+    schedule(here.part, here.net.events, index)
+
+
+@inline
 def _finish(here: Here, port: Port) -> None:
     done_s = port.link.done_s
     packet = finish(port)
-    count_hop(port, packet, done_s - packet.sent_s, 1.0)
+    if not here.part.is_parallel:
+        count_hop(port, packet, done_s - packet.sent_s, 1.0)
     _pass_on(here, port.link, np.uint32(packet.event), done_s)  # type: ignore[arg-type]
 
 
@@ -133,7 +150,8 @@ def forward(here: Here, index: int) -> None:
         if done_s > here.part.until_s:  # by when the link may have failed
             hold(port, packet, start_s)
             return
-        count_hop(port, packet, done_s - event.time_s, 1.0)
+        if not here.part.is_parallel:
+            count_hop(port, packet, done_s - event.time_s, 1.0)
     elif link.discipline == UNHINDERED:
         done_s = event.time_s + event.bytes * link.byte_s
     else:
@@ -173,3 +191,5 @@ def report_link(here: Here, index: int) -> None:
     here.net.handled[0, index] += packets
     here.net.handled[1, index] += link.started
     link.started = 0
+    if here.part.is_parallel:
+        counts[Counter.ATTACK_ARRIVED_BYTES.value] = counts[Counter.ATTACK_DELIVERED_BYTES.value]

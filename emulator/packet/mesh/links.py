@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from emulator.engine import ROUTE_ROWS, Counter, RouteCounter
 from emulator.packet.compiled import aligned
 from emulator.packet.mesh.carrier import Mesh
 from emulator.packet.mesh.state import DATAGRAM, EVENT
@@ -10,26 +9,12 @@ from emulator.packet.port import ATTACK, LEGITIMATE
 from emulator.packet.udp import Network
 from emulator.traffic import Flood, cross_traffic
 
-_ARRIVALS = [
-    RouteCounter.DELIVERED_BYTES,
-    RouteCounter.DELIVERED_PACKETS,
-    RouteCounter.DELAY_SUM_S,
-    RouteCounter.DEMOTED_DELIVERED_BYTES,
-]
-_OF_ROUTES, _OF_LINKS = np.array(_ARRIVALS), ROUTE_ROWS[_ARRIVALS]
-_DELIVERED, _ARRIVED = Counter.ATTACK_DELIVERED_BYTES.value, Counter.ATTACK_ARRIVED_BYTES.value
-
 
 class ParallelMesh(Mesh):
-    """A link is a whole route, so it has delivered what has arrived, without duplicates."""
-
-    _earlier: np.ndarray | None = None
-
     def inherit(self, network: Network) -> None:
         """Go on from where the shortcut for UDP has stopped, with the packets that it holds."""
         net, count = self._crew.net, len(network.links)
         net.links[:count], net.lanes[:count] = network.links, network.lanes
-        net.links["is_alone"][:count] = True
         net.departures[: len(network.departures)] = network.departures
         sources = network.sources[:, [LEGITIMATE, ATTACK]].T.ravel()
         paced = ["next_s", "gap_s", "paused_gaps", "drawn_gaps", "seed"]
@@ -44,15 +29,10 @@ class ParallelMesh(Mesh):
         net.slots["event"][held] = np.arange(1, len(events))
         self._crew.net = net._replace(events=events)
         self._crew.histograms[0] += network.delays
-        self._earlier = network.counts
+        self.counts += network.counts
 
     def take_routes(self) -> None:
-        counts, by_route = self.counts, super().take_routes()
-        counts[_OF_LINKS], counts[_DELIVERED] = by_route[_OF_ROUTES], counts[_ARRIVED]  # type: ignore[index]
-        if self._earlier is not None:
-            self._earlier[Counter.QUEUE_PACKETS] = 0
-            counts += self._earlier
-            self._earlier = None
+        return None
 
     def _set_flood(self, flood: Flood, now_s: float) -> None:
         super()._set_flood(cross_traffic(flood, len(self._routes)), now_s)

@@ -39,7 +39,7 @@ class Paths:
             raise ValueError(f"{count:,} links are too many for packets; use the fluid engine")
         self._routes = routes
         self._known: dict[Route, int] = {}
-        self._first_ways: dict[WaysBack | None, Indices] = {}
+        self._backs: dict[WaysBack | None, tuple[int, Indices]] = {}
         self._nodes = np.arange(2 * self._far).reshape(2, -1)
         self._meetings: list[tuple[Indices, Indices]] = []
         self.hops, self.ways = np.zeros(0, HOP), np.zeros(0, WAY)
@@ -74,14 +74,23 @@ class Paths:
             self.flood_ways = np.append(self.flood_ways, retraced)
         return np.array([self._known[route] for route in routes], np.int64)
 
-    def first_ways(self, back: WaysBack | None) -> Indices:
-        """Return the first way back of each pair's routes. A pair with none retraces its routes."""
-        if back not in self._first_ways:
-            pair = self._routes.pair
+    def first_ways(self, back: WaysBack | None, split: Vector) -> Indices:
+        """Share out the ways back under a split, and return the first for each of a pair's routes.
+
+        A pair that has none retraces its routes.
+        """
+        if back not in self._backs:
+            pair, start = self._routes.pair, len(self.ways)
             first = np.full(len(pair), NONE) if back is None else self._add_ways_of(back)[pair]
             first[first == NONE] = self._retrace(np.flatnonzero(first == NONE))
-            self._first_ways[back] = first
-        return self._first_ways[back]
+            self._backs[back] = start, first
+        start, first = self._backs[back]
+        if back is not None:
+            running = np.concatenate([[0], back.shares(split).cumsum()])
+            before, after = (running[back.first_way[back.pair + side]] for side in (0, 1))
+            lots = np.where(running[1:] < after, running[1:] - before, np.inf)  # the last takes all
+            self.ways["lots"][start : start + len(lots)] = lots
+        return first
 
     def nodes(self) -> Indices:
         """Return the node at each link's near and far end. It is a new array if any have merged."""
@@ -92,11 +101,8 @@ class Paths:
         return self._nodes
 
     def _add_ways_of(self, back: WaysBack) -> Indices:
-        running = np.concatenate([[0], back.share.cumsum()])
-        lots = running[1:] - running[back.first_way[back.pair]]
-        lots[np.diff(back.pair, append=NONE) != 0] = np.inf  # a pair's last way takes the rest
         first = len(self.ways) + back.first_way[:-1]
-        self._add_ways(back.first_hop, back.links, lots)
+        self._add_ways(back.first_hop, back.links)
         self._meetings += [
             (back.links[back.first_hop[:-1]], self._receivers[back.pair]),
             (self._far + back.links[back.first_hop[1:] - 1], self._senders[back.pair]),
@@ -110,12 +116,12 @@ class Paths:
         places = (self.starts[routes] + first_hop[1:] - 1).repeat(lengths) - np.arange(
             first_hop[-1]
         )
-        self._add_ways(first_hop, self._reverse[self.hops["link"][places]], np.inf)
+        self._add_ways(first_hop, self._reverse[self.hops["link"][places]])
         return np.arange(first, len(self.ways))
 
-    def _add_ways(self, first_hop: Indices, links: Indices, lots: Vector | float) -> None:
+    def _add_ways(self, first_hop: Indices, links: Indices) -> None:
         ways = np.zeros(len(first_hop) - 1, WAY)
-        ways["place"], ways["lots"] = self._add_hops(first_hop, links, NONE), lots
+        ways["place"], ways["lots"] = self._add_hops(first_hop, links, NONE), np.inf
         self.ways = np.concatenate([self.ways, ways], dtype=WAY)
 
     def _add_routes(self, first_hop: Indices, links: Indices, ends: Indices) -> None:

@@ -12,7 +12,7 @@ from emulator.flows import HEADER_BYTES
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.delays import count_delay
 from emulator.packet.mesh.forwarding import Here, count_arrival
-from emulator.packet.mesh.state import ACK, Hosts, Net, free_event, take_event
+from emulator.packet.mesh.state import ACK, SYN, SYN_ACK, Hosts, Net, free_event, take_event
 from emulator.packet.pools import MAX_RECORDS, NIL
 from emulator.packet.port import LEGITIMATE, side_of
 
@@ -61,6 +61,9 @@ def _count_reordered(net: Net, packet: Record) -> None:
 @inline
 def receive(here: Here, hosts: Hosts, packet: Record) -> None:
     """Count a segment unless it is a duplicate, as is every one of a flow that has closed."""
+    if packet.kind == SYN:
+        packet.kind, packet.place = SYN_ACK, packet.back
+        return
     receiver, net = hosts.receivers[packet.flow], here.net
     new, overtaken, packet.run = packet.seq >= receiver.expected, False, 0
     if packet.seq == receiver.expected and receiver.first_run == NIL:
@@ -79,5 +82,5 @@ def receive(here: Here, hosts: Hosts, packet: Record) -> None:
             count_delay(tally.times, receiver.latest_s - flow.opened_s, 1)
     packet.kind, packet.bytes, packet.place = ACK, HEADER_BYTES, packet.back
     packet.complete = receiver.expected - packet.seq
-    if net.links[0].is_alone:
+    if here.part.is_parallel:
         packet.run, packet.complete = 0, -MAX_RECORDS

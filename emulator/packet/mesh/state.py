@@ -12,7 +12,7 @@ from emulator.routes import Indices
 
 # Events at one instant take their turns in this order, so a departure goes before an arrival.
 # For plain integers, numba would compile a function anew for each kind that it is passed.
-SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, SYN, SYN_ACK, DATA, ACK = map(np.uint8, range(10))
+SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, SYN_ACK, ACK, SYN, DATA = map(np.uint8, range(10))
 UNHINDERED = -1  # the discipline of a way back that is no link: a delay, with no queue
 NONE = -1  # no link, route or flow
 BUCKETS = 2**14
@@ -53,7 +53,7 @@ TALLY = padded(started="i8", times=("i8", BINS))  # of the short flows of one ph
 PART = padded(
     index="i8",
     parts="i8",
-    armed="?",
+    is_parallel="?",
     wanting="?",  # a mailbox is full, or the segments or the idle flows have run out
     round="i8",
     end_s="f8",  # of the round

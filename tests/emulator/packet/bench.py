@@ -9,7 +9,7 @@ import numpy as np
 from emulator.engine import Load
 from emulator.links import Link, Queue
 from emulator.packet import PacketEngine
-from emulator.routes import NO_LINK, Routes, WaysBack, flattened, offsets
+from emulator.routes import NO_LINK, NO_ROUTE, Routes, WaysBack, flattened, offsets
 from emulator.traffic import Flood, Traffic
 
 MBPS = 1e6
@@ -28,7 +28,10 @@ def ways_back(pairs):
     first_hop, links = flattened([way for ways in pairs for way in ways])
     counts = np.array([len(ways) for ways in pairs])
     share = 1 / counts.repeat(counts)
-    return WaysBack(first_way=offsets(counts), first_hop=first_hop, links=links, share=share)
+    route = np.full(len(share), NO_ROUTE)
+    return WaysBack(
+        first_way=offsets(counts), first_hop=first_hop, links=links, share=share, route=route
+    )
 
 
 def free_records(pool, firsts, end=0):

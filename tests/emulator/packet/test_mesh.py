@@ -236,6 +236,16 @@ def test_acknowledgements_share_their_pairs_ways_back_and_move_to_new_ones():
     assert acknowledgements(back=ways_back([[]])) == pytest.approx([1000, 0, 0, 0], abs=10)
 
 
+def test_acknowledgements_follow_the_split_of_the_reverse_pair():
+    routes = Routes.of([[[0]], [[1], [2]]], [NO_LINK] * 3)
+    back = replace(ways_back([[[1], [2]], [[0]]]), route=np.array([1, 2, 0]))
+    bench = Bench(*[link()] * 3, routes=replace(routes, back=back), kind="tcp", flows=10)
+    for share in (1, 0.3, 0):
+        bench.run(1, demand=(12 * MBPS, 0), split=(1, share, 1 - share))
+        expected = [1000 * share, 1000 * (1 - share)]
+        assert bench.run(1)[Counter.PACKETS, 1:] == pytest.approx(expected, abs=10)
+
+
 def test_mail_takes_room_for_what_is_queued_and_not_for_every_two_cores(monkeypatch):
     def cut_everywhere(workload, cores):
         return workload.division(cores, *workload.ends % cores)

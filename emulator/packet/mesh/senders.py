@@ -1,4 +1,4 @@
-"""The events at TCP's two ends. They may run on different cores, and meet only through packets."""
+"""The events at a TCP sender. Its receiver may run on another core."""
 
 import math
 
@@ -8,7 +8,6 @@ from emulator.flows import HEADER_BYTES
 from emulator.packet.compiled import Record, inline
 from emulator.packet.mesh.forwarding import Here, count_bytes, wake
 from emulator.packet.mesh.lives import close_short_flow
-from emulator.packet.mesh.receiver import receive
 from emulator.packet.mesh.state import ACK, ALARM, DATA, SEND, SYN, SYN_ACK, WRITE, Hosts
 from emulator.packet.pools import NIL
 from emulator.packet.tcp.scoreboard import mark_acknowledged
@@ -89,10 +88,7 @@ def _send(here: Here, pool: Pool, flow: Record, event: Record) -> bool:
 
 @inline
 def serve(here: Here, hosts: Hosts, event: Record) -> bool:
-    """Handle an event at one end of a flow, and say whether it has become a packet to send."""
-    if event.kind == DATA:
-        receive(here, hosts, event)
-        return True
+    """Handle an event at a flow's sender, and say whether it has become a packet to send."""
     flow, pool, goes_on = hosts.flows[event.flow], Pool(here.part, hosts.segments), True
     if event.kind == ACK:
         if event.seq < flow.first_seq:
@@ -107,9 +103,6 @@ def serve(here: Here, hosts: Hosts, event: Record) -> bool:
         if event.time_s != flow.alarm_s:
             return False
         goes_on = _ring(pool, flow, event.time_s)
-    elif event.kind == SYN:
-        event.kind, event.place = SYN_ACK, event.back
-        return True
     elif event.kind == SYN_ACK:
         if event.seq < flow.first_seq or not flow.connecting:
             return False
