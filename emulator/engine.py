@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.flows import Completions
 from emulator.links import Mask, Vector
 from emulator.routes import WaysBack
 from emulator.traffic import Flood
@@ -109,3 +110,6 @@ class Engine(Protocol):
 
         It holds ascending delays in seconds and the packets at each, and is empty for a fluid.
         """
+
+    def completions(self) -> list[list[Completions]]:
+        """Return how each phase's short flows have fared so far, in groups by size, if any."""

@@ -3,10 +3,11 @@
 //
 // Each node has one static route for each destination, and no queue discipline.
 
-#include "common.h"
+#include "flows.h"
 
 #include <iostream>
 #include <map>
+#include <memory>
 #include <vector>
 
 namespace
@@ -22,6 +23,7 @@ struct Demand
 NodeContainer nodes;
 std::map<std::pair<int, int>, uint32_t> interfaces; // by node and neighbour
 std::vector<Demand> demands;
+std::unique_ptr<ShortFlows> short_flows;
 long packet_hops = 0;
 
 void Offered(Ptr<const Packet>)
@@ -77,6 +79,28 @@ void ReadDemand()
         AddPoisson(nodes.Get(source), to, rate_bps, start_s);
 }
 
+void ReadShortFlows()
+{
+    int source, target, sizes, bytes;
+    double flows_per_s, cumulative_share;
+    std::cin >> source >> target >> flows_per_s >> sizes;
+    InetSocketAddress to(AddressOf(target, 1), 80);
+    short_flows.reset(new ShortFlows(nodes.Get(source), nodes.Get(target), to, flows_per_s));
+    while (sizes-- && std::cin >> bytes >> cumulative_share)
+        short_flows->AddSize(bytes, cumulative_share);
+}
+
+void PrintShortFlows()
+{
+    std::printf(", \"started\": %d, \"finished\": [", short_flows->started);
+    for (const auto& flow : short_flows->finished)
+    {
+        const char* comma = &flow == &short_flows->finished[0] ? "" : ", ";
+        std::printf("%s[%d, %f]", comma, flow.first, flow.second);
+    }
+    std::printf("]");
+}
+
 void StartMeasuring()
 {
     for (Demand& demand : demands)
@@ -101,6 +125,8 @@ int main()
             ReadLink();
         else if (word == "route")
             ReadRoute();
+        else if (word == "short")
+            ReadShortFlows();
         else
             ReadDemand();
     }
@@ -114,6 +140,9 @@ int main()
         std::printf("%s%f", &demand == &demands[0] ? "" : ", ",
                     packets * WIRE * 8 / (duration_s - warm_up_s));
     }
-    std::printf("]}\n");
+    std::printf("]");
+    if (short_flows)
+        PrintShortFlows();
+    std::printf("}\n");
     Simulator::Destroy();
 }

@@ -1,4 +1,4 @@
-"""Rates, durations and counts, between text and numbers."""
+"""Rates, durations, sizes and counts, between text and numbers."""
 
 import math
 import re
@@ -12,6 +12,7 @@ _QUANTITY = re.compile(
 _RATE_UNIT = re.compile(
     r"(?P<prefix>[kmgt]i?)?(?P<what>bits?|bytes?|b)(?P<per>ps|\s*/\s*s(?:ec)?)?", re.IGNORECASE
 )
+_SIZE_UNIT = re.compile(r"(?i:[kmgt]i?)?(B|(?i:bytes?))")
 _SECONDS = {
     name: Decimal(seconds)
     for seconds, names in {
@@ -79,6 +80,16 @@ def parse_duration(value: object) -> float:
     return _parse(value, lambda unit: _SECONDS.get(unit.lower()), '"10ms" or "10s"')
 
 
+def parse_size(value: object) -> float:
+    """Return a size such as "10kB" or "1.5 MiB" in bytes."""
+
+    def unit_bytes(unit: str) -> Decimal | None:
+        bits = rate_unit_bps(f"{unit}/s") if _SIZE_UNIT.fullmatch(unit) else None
+        return None if bits is None else bits / 8
+
+    return _parse(value, unit_bytes, '"10kB"')
+
+
 def parse_share(value: object) -> float:
     """Return a percentage such as "2.5%" as a fraction."""
     return _parse(value, {"%": Decimal("0.01")}.get, '"5%"')
@@ -92,6 +103,7 @@ def _scaled(value: float, units: dict[str, int]) -> tuple[Decimal, str]:
 
 
 _RATE_POWERS = {"Tbit/s": 12, "Gbit/s": 9, "Mbit/s": 6, "kbit/s": 3, "bit/s": 0}
+_SIZE_POWERS = {"GB": 9, "MB": 6, "kB": 3, "B": 0}
 _TIME_POWERS = {"s": 0, "ms": -3, "us": -6}
 _CLOCK_UNITS = {"h": 3600, "min": 60, "s": 1}
 _LONG_S = 300
@@ -107,6 +119,11 @@ def duration_text(duration_s: float) -> str:
     return "{:f}{}".format(*_scaled(duration_s, _TIME_POWERS)) if duration_s else "0s"
 
 
+def size_text(size: int) -> str:
+    """Return text that `parse_size` reads back exactly."""
+    return "{:f}{}".format(*_scaled(size, _SIZE_POWERS))
+
+
 def share_text(share: float) -> str:
     """Return text that `parse_share` reads back exactly."""
     return "{:f}{}".format(*_scaled(share, {"%": -2}))
@@ -115,6 +132,10 @@ def share_text(share: float) -> str:
 def show_rate(rate_bps: float) -> str:
     """Return a rate for people to read, to three digits."""
     return "{:f} {}".format(*_scaled(float(f"{rate_bps:.3g}"), _RATE_POWERS))
+
+
+def show_size(size: int) -> str:
+    return "{:f} {}".format(*_scaled(size, _SIZE_POWERS))
 
 
 def show_duration(duration_s: float) -> str:

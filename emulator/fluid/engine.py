@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine import ROUTE_ROWS, Counter, Load, RouteCounter
+from emulator.flows import Completions
 from emulator.fluid.layers import Layer, layers, leftover
 from emulator.links import Link, LossLaw, Vector
 from emulator.routes import Routes
@@ -109,6 +110,9 @@ class FluidEngine:
     def collect_routes(self) -> NDArray[np.float64]:
         by_link, by_route = self._collected
         return by_link[ROUTE_ROWS] if self._routes.is_parallel else by_route
+
+    def completions(self) -> list[list[Completions]]:
+        return []
 
     def collect_delays(self) -> tuple[Vector, Vector]:
         return np.empty(0), np.empty(0)

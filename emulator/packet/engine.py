@@ -93,7 +93,6 @@ class PacketEngine:
         return take_delays(self._carrier.histogram())
 
     def completions(self) -> list[list[Completions]]:
-        """Return how the short flows of each phase have fared so far, in groups by size."""
         return self._carrier.completions() if isinstance(self._carrier, Mesh) else []
 
     def _carry(self, until_s: float, load: Load) -> None:

@@ -25,6 +25,7 @@ _MEASURES = {
     "recovery": _Measure("recovery time", "recovery_s", show_duration, "never"),
     "delay": _Measure("settled mean delay", "delay_s", show_duration),
     "p99_delay": _Measure("99th percentile delay", "p99_delay_s", show_duration),
+    "p99_completion": _Measure("99th percentile completion", "p99_completion_s", show_duration),
     "utilisation": _Measure("fullest link's settled mean load", "max_utilisation", _percent),
     "peak_utilisation": _Measure("peak load", "peak_utilisation", _percent),
     "traffic_moved": _Measure("traffic moved", "traffic_moved", "{:.4g}".format),

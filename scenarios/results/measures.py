@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from scenarios.results.flows import FLOW_FIGURES
 from scenarios.results.users import USER_FIGURES
 
 Row = dict[str, Any]
@@ -36,7 +37,7 @@ _OF_WHOLE = (
     "peak_utilisation",
 )
 _SHARES = ("delivered_share", "victim_share", "undefended_share", "won_back")
-MEASURES = (*_OF_WHOLE, *_OF_SETTLED, *_SHARES, *USER_FIGURES)
+MEASURES = (*_OF_WHOLE, *_OF_SETTLED, *_SHARES, *USER_FIGURES, *FLOW_FIGURES)
 WHEN = ("attack", "start_s", "end_s")
 
 
@@ -69,7 +70,7 @@ def beside(row: Row, undefended_share: float | None) -> Row:
 
 def measures(phase: Phase, undefended: Phase | None = None) -> Row:
     """Return WHEN and the MEASURES of a phase, given the same phase with no defence if known."""
-    row = {name: phase[name] for name in (*WHEN, *_OF_WHOLE, *USER_FIGURES)}
+    row = {name: phase[name] for name in (*WHEN, *_OF_WHOLE, *USER_FIGURES, *FLOW_FIGURES)}
     row |= {name: phase["settled"].get(key) for name, key in _OF_SETTLED.items()}
     row["delivered_share"] = _ratio(row["goodput_bps"], row["demand_bps"])
     row["victim_share"] = _ratio(row["victim_goodput_bps"], row["victim_demand_bps"])

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from defender.interface import Belief, Vector
+from emulator.flows import Completions
 from emulator.links import LossLaw
 from scenarios.results.bounds import Best, best_in_network
+from scenarios.results.flows import NO_FLOWS, flow_figures
 from scenarios.results.pairs import Tally
 from scenarios.results.recovery import recovery_s
 from scenarios.results.samples import Samples
@@ -42,6 +44,8 @@ class PhaseEnd:
     delay_counts: Vector
     tallies: tuple[Tally, Tally] | None = None
     """In a network, those of the whole phase and of its last quarter."""
+    completions: Sequence[Completions] = ()
+    """Of the short flows that started in the phase. These are known only when the run ends."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ def _belief(belief: Belief, links: Sequence[str]) -> dict[str, Any]:
 def _optimum_bps(scenario: Scenario, phase: Phase, demand_bps: float) -> float | None:
     shape = scenario.shape
     law = LossLaw.of(scenario.links, backs_off=shape.kind == "tcp")
-    if shape.kind == "tcp" and shape.flows < len(scenario.links):
+    if 0 < shape.flows < len(scenario.links):
         return None
     # In a shared queue real TCP wins back part of a flood, so the fluid law is no bound on it.
     shared = LossLaw.of(scenario.links).proportional.any()
@@ -184,6 +188,7 @@ def _phase(
             f"p{rank}_delay_s": percentile(end.delays_s, end.delay_counts, rank / 100)
             for rank in (50, 95, 99)
         },
+        **flow_figures(scenario.shape.flow_sizes, end.completions),
         "recovery_s": recovery_s(scenario, phase, samples, whole, settled),
         "settled": {
             **_traffic(scenario, settled, settled_tally),
@@ -262,7 +267,8 @@ def upgraded(summary: dict[str, Any], scenario: Scenario, samples: Samples) -> d
     if summary["version"] < 3:
         unknown = dict.fromkeys(USER_FIGURES)
         phases = [
-            p | unknown | {"settled": p.get("settled", {}) | unknown} for p in summary["phases"]
+            p | unknown | NO_FLOWS | {"settled": p.get("settled", {}) | unknown}
+            for p in summary["phases"]
         ]
         summary = summary | {"phases": phases}
     return summary

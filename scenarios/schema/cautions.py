@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from defender.config.units import show_duration, show_rate
+from defender.config.units import show_duration, show_rate, show_size
 from scenarios.inputs.reading import Reading
 from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
@@ -14,6 +14,7 @@ from scenarios.schema.user_cautions import user_cautions
 
 # With less than this share of the buffer that the rule asks, TCP leaves a tenth or more unused.
 SMALL_BUFFER = 0.25
+NOISY_LOAD = 0.05
 
 
 def readings(scenario: Scenario) -> dict[str, Reading]:
@@ -31,6 +32,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *assumed,
         *(scenario.network.cautions() if scenario.network else ()),
         *_traffic(scenario),
+        *_short_flows(scenario),
         *_buffers(scenario),
         *_starts(scenario),
         *_traces(scenario),
@@ -63,6 +65,24 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
             "there are fewer TCP flows than links: on packets a flow takes one link, whatever "
             "the split says, while the fluid engine divides it; raise traffic.flows"
         )
+
+
+def _short_flows(scenario: Scenario) -> Iterator[str]:
+    traffic = scenario.traffic
+    of_pairs = any(pair.flows for pair in getattr(traffic, "pairs", None) or ())
+    if traffic.flow_size is not None and (of_pairs or "flows" in traffic.model_fields_set):
+        yield "flows does nothing beside traffic.flow_size, where the rate decides how many arrive"
+    if (sizes := scenario.shape.flow_sizes) is not None:
+        shortest = min(phase.stop - phase.first for phase in scenario.phases)
+        offered_bytes = scenario.peak_demand_bps() / 8 * shortest * scenario.sample_interval_s
+        payloads = np.array(sizes.payload_bytes, dtype=np.float64)
+        typical_bytes = payloads**2 @ sizes.shares / (payloads @ sizes.shares)
+        if offered_bytes and (spread := math.sqrt(typical_bytes / offered_bytes)) > NOISY_LOAD:
+            yield (
+                f"flows of up to {show_size(max(sizes.largest_bytes))} make a phase's load stray "
+                f"from the demand by about {spread:.0%} by chance, and the delivered shares with "
+                "it; judge by the completion times, or lengthen the phases"
+            )
 
 
 def _buffers(scenario: Scenario) -> Iterator[str]:

@@ -24,6 +24,7 @@ class ExpectTable(Table):
     max_recovery_s: Duration | None = Field(default=None, alias="max_recovery")
     max_delay_s: Duration | None = Field(default=None, alias="max_delay")
     max_p99_delay_s: Duration | None = Field(default=None, alias="max_p99_delay")
+    max_p99_completion_s: Duration | None = Field(default=None, alias="max_p99_completion")
     max_utilisation: Number | None = None
     max_traffic_moved: Number | None = None
     max_peak_utilisation: Number | None = None

@@ -118,6 +118,8 @@ def write_resolved(scenario: Scenario, path: Path, heading: str = "") -> None:
         keys["traffic"] |= {"flows": scenario.shape.flows} if scenario.shape.flows else {}
         if not scenario.defender.steers_networks:  # the default, in whose place a script's played
             del keys["defender"]
+    if scenario.shape.flow_sizes and "flows" not in scenario.traffic.model_fields_set:
+        keys["traffic"].pop("flows", None)
     traffic = _led_by(_TRAFFIC_ORDER, keys["traffic"])
     keys["traffic"] = _with_trace(scenario.traffic, traffic, path.with_name("traffic.csv"))
     attacks = [_led_by(_AIM_ORDER, own) if "budget" in own else own for own in keys["attacks"]]

@@ -25,6 +25,7 @@ from scenarios.schema import users
 from scenarios.schema.attacks import AnyAttack, NoAttack
 from scenarios.schema.budgets import with_rates
 from scenarios.schema.expectations import Expectations
+from scenarios.schema.flows import check_short_flows
 from scenarios.schema.links import MAX_TOTAL_BUFFER_PACKETS, FaultTable, LinkTable, states_under
 from scenarios.schema.network import NetworkTable
 from scenarios.schema.pairs import PairKeys, Pairs
@@ -136,7 +137,7 @@ class Scenario(Table):
     def shape(self) -> Traffic:
         """Unless it is told otherwise, a matrix gives each pair as many flows as there can be."""
         shape, pairs = self.traffic.shape(), self._pairs
-        if pairs is None or shape.kind != "tcp":
+        if pairs is None or not shape.flows:
             return shape
         flows = shape.flows
         if "flows" not in self.traffic.model_fields_set:
@@ -307,6 +308,7 @@ class Scenario(Table):
         self._check_references()
         self._check_traffic((info.context or {}).get("folder", Path()))
         self._check_size()
+        self._check_short_flows()
         self._check_sources()
         self._check_times()
         return self
@@ -383,6 +385,19 @@ class Scenario(Table):
                 f"makes about {packets:.0e} packets, above the limit of {MAX_PACKETS:.0e}; "
                 'shorten it, lower the rates or use engine = "fluid"',
             )
+
+    def _check_short_flows(self) -> None:
+        if self.shape.flow_sizes is None:
+            return
+        delays_s, routing = np.array([link.delay_s for link in self.links]), self.routing
+        rates_bps = max((rates for _, rates in self.pair_steps()), key=np.sum)
+        if np.isinf(rates_bps).any():
+            bits = math.inf
+        elif routing is None:
+            bits = rates_bps.sum() * delays_s.min()
+        else:
+            bits = routing.loads_bps(rates_bps, routing.home) @ delays_s
+        _within(("traffic",), check_short_flows, self.shape, self.engine, bits)
 
     def routed_attacks(self) -> Iterator[tuple[Place, RoutedAttack]]:
         """Yield each Crossfire and Coremelt attack, also among several, with its place."""

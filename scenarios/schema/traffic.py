@@ -16,6 +16,7 @@ from defender.config.tables import (
     by_kind,
 )
 from emulator.traffic import Congestion, PlacementRule, Traffic
+from scenarios.schema.flows import FlowKeys
 from scenarios.schema.pairs import Flows, PairKeys
 from scenarios.schema.phase import PacketBytes
 from scenarios.schema.traces import DemandTrace
@@ -31,7 +32,7 @@ KINDS = {
 MAX_PACKET_SIZES = 16
 
 
-class TrafficTable(UserKeys):
+class TrafficTable(FlowKeys, UserKeys):
     kind: str
     packet_bytes: tuple[PacketBytes, ...] = Field(
         default=(1500,), alias="packet_size", min_length=1, max_length=MAX_PACKET_SIZES
@@ -50,6 +51,8 @@ class TrafficTable(UserKeys):
             raise FieldError(("packet_mix",), f"needs one share for each of the {sizes} sizes")
         if sizes > 1 and self.shape().kind == "tcp":
             raise FieldError(("packet_size",), "TCP sends packets of one size; give one number")
+        if self.flow_size is not None and self.shape().kind != "tcp":
+            raise FieldError(("flow_size",), 'needs kind = "tcp"; set that, or remove flow_size')
         return self
 
     def _shape(self, **details: Any) -> Traffic:
@@ -87,7 +90,9 @@ class _Flows(TrafficTable):
 
     def _tcp(self, flows: int) -> Traffic:
         placement = self.placement or Traffic.placement
-        return self._shape(kind="tcp", flows=flows, congestion=self.congestion, placement=placement)
+        sizes = self.flow_sizes()
+        keys = {"flow_sizes": sizes} if sizes else {"flows": flows}
+        return self._shape(kind="tcp", congestion=self.congestion, placement=placement, **keys)
 
 
 class Tcp(_Flows, PairKeys):
@@ -101,12 +106,14 @@ class Tcp(_Flows, PairKeys):
 
 
 class Replay(_Flows, DemandTrace):
-    """A demand read from a file, sent as a Poisson stream or, given `flows`, over TCP."""
+    """A demand read from a file, sent as a Poisson stream or, given flows of any kind, over TCP."""
 
     flows: Flows | None = None
 
     def shape(self) -> Traffic:
-        return self._shape(kind="poisson") if self.flows is None else self._tcp(self.flows)
+        if self.flows is None and self.flow_size is None:
+            return self._shape(kind="poisson")
+        return self._tcp(self.flows or 0)
 
     def demand(self) -> list[tuple[float, float]]:
         times_s, rates_bps = self.trace.times_s, self.trace.rates_bps[:, 0]

@@ -85,7 +85,8 @@ def _engine(scenario: Scenario, seed: np.random.SeedSequence) -> Engine:
     from emulator.packet import PacketEngine
 
     announce_compiling()
-    return PacketEngine(scenario.links, scenario.shape, seed, routes)
+    phases_s = [scenario.time_after_s(phase.first) for phase in scenario.phases]
+    return PacketEngine(scenario.links, scenario.shape, seed, routes, phases_s)
 
 
 def _attackers(
@@ -171,6 +172,8 @@ class Simulation:
         recorder.flush()
         if len(self.phase_ends) < len(self.scenario.phases):
             self._end_phase()
+        for index, groups in enumerate(self._engine.completions()[: len(self.phase_ends)]):
+            self.phase_ends[index] = replace(self.phase_ends[index], completions=groups)
 
     def _tick(self, every_s: float) -> Steps:
         """Keep a paced run from sleeping through Ctrl-C until a distant sample."""

@@ -5,7 +5,9 @@ from typing import Any
 
 from defender.config.units import parse_rate, show_duration, show_rate
 from scenarios.batch.estimates import Estimate
+from scenarios.results.flows import FLOW_FIGURES
 from scenarios.results.words import listed, or_dash, show_share
+from scenarios.tables.flows import flow_table
 from scenarios.tables.table import Table
 
 Figures = Mapping[str, Any]
@@ -126,4 +128,7 @@ def measure_tables(rows: Labelled, victims: Sequence[str] = ()) -> list[Table]:
     if any(figures[key]["mean"] for _, figures in rows for key in telling):
         users = [{**labels, **_user_cells(figures)} for labels, figures in rows]
         tables.append(Table.of("Users and bots; shares are of their traffic", users, **keys))
+    if any(figures["started_flows"]["mean"] for _, figures in rows):
+        means = [(labels, {key: own[key]["mean"] for key in FLOW_FIGURES}) for labels, own in rows]
+        tables.append(flow_table(means))
     return tables

@@ -7,6 +7,7 @@ from scenarios.batch.estimates import estimates
 from scenarios.results.pairs import hardest_hit, wanted_bps
 from scenarios.results.result import Result
 from scenarios.results.words import or_dash, show_share
+from scenarios.tables.flows import size_tables
 from scenarios.tables.measures import measure_tables
 from scenarios.tables.table import Table
 
@@ -21,7 +22,8 @@ def run_tables(result: Result) -> list[Table]:
         )
         for row in result.rows
     ]
-    return measure_tables(rows, result.summary["victims"])
+    by_size = size_tables(result.phases, isinstance(result.scenario.traffic.flow_size, tuple))
+    return measure_tables(rows, result.summary["victims"]) + by_size
 
 
 def pair_tables(result: Result) -> Iterator[Table]:

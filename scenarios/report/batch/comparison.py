@@ -34,6 +34,7 @@ from scenarios.results.statistics import EVERYONE, VICTIMS
 from scenarios.results.words import belief_text
 from scenarios.tables.batch import phase_tables, ranked, ranking, score
 from scenarios.tables.costs import cost_tables
+from scenarios.tables.flows import apart_from_flows
 from scenarios.tables.measures import INTERVALS, has_victims
 from scenarios.tables.table import Table
 
@@ -209,14 +210,15 @@ def write_comparison_report(folder: Path) -> None:
     comparison = open_comparison(folder)
     summary, sections = comparison.summary, []
     if comparison.defenders:
-        charts, (arrived, rates, *of_users) = (
+        charts, ((arrived, rates, *of_users), of_flows) = (
             comparison_charts(comparison),
-            phase_tables(comparison),
+            apart_from_flows(phase_tables(comparison)),
         )
         first = charts.pop(next(iter(charts)))
         left_out = [f"{kind} was left out ({why})." for kind, why in summary["left_out"].items()]
         sections = [
             Section("What got through", [ranking_bars(comparison), first, arrived, *left_out]),
+            Section("Short flows", [*of_flows]),
             Section("Users and bots", [*of_users]),
             Section("The network", map_blocks(comparison)),
             Section("In detail", [*reversed(charts.values()), rates]),

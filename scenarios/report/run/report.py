@@ -13,6 +13,7 @@ from scenarios.report.run.verdict import judge, tiles
 from scenarios.results.folder import PICTURE, SCENARIO
 from scenarios.results.result import Result
 from scenarios.results.words import size_words
+from scenarios.tables.flows import apart_from_flows
 from scenarios.tables.run import pair_tables, run_tables
 from scenarios.waiting import waiting
 
@@ -54,13 +55,14 @@ def _body(result: Result) -> tuple[Verdict, list[Section], list[Chart | Heatmap]
     links = LinkCharts(result.scenario.links, clock, means["attack_sent_bps"], load_bps)
     traffic = links.traffic(means["delivered_bps"], means["sent_bps"], means["up"])
     split = links.split(means["split"])
-    arrived, rates, *of_users = run_tables(result)
+    (arrived, rates, *of_users), of_flows = apart_from_flows(run_tables(result))
     first = next(iter(charts.values()))
     by_pair: list[Block] = [charts["pairs"]] if "pairs" in charts else []
     demoted: list[Block] = [charts["demoted"]] if "demoted" in charts else []
     by_rate: list[Block] = [] if first is charts["goodput"] else [charts["goodput"]]
     body = [
         Section("What got through", [first, arrived]),
+        Section("Short flows", [*of_flows]),
         Section("Users and bots", [*demoted, *of_users]),
         Section("The network", goodput.maps()),
         Section("Pair by pair", [*by_pair, *pair_tables(result)]),

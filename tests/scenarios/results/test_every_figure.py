@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scenarios
+from scenarios.results.flows import NO_FLOWS
 from scenarios.results.samples import Samples, row_type
 from scenarios.results.statistics import EVERYONE, lost_seconds, worst_share
 from scenarios.results.users import USER_FIGURES
@@ -24,6 +25,7 @@ CHECKED_ELSEWHERE = {
     "optimum_bps": "test_summary.py",
     "optimum_share": "test_summary.py",
     "belief": "the defenders' tests",
+    **dict.fromkeys(NO_FLOWS, "test_short_flows.py"),
     **dict.fromkeys(USER_FIGURES, "tests/scenarios/users/"),
 }
 
