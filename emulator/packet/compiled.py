@@ -38,7 +38,7 @@ def padded(**fields: Any) -> np.dtype[np.void]:
 
 def with_alias(dtype: np.dtype[np.void], **aliases: str) -> np.dtype[np.void]:
     """Return the record with a second name for some fields, whose two uses never meet."""
-    fields = dict(dtype.fields or {})
+    fields: Any = dict(dtype.fields or {})
     return np.dtype(fields | {alias: fields[name] for alias, name in aliases.items()}, align=True)
 
 

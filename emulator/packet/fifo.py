@@ -5,13 +5,10 @@ There a packet's departure is known on arrival: d[n] = max(d[n - 1], t) + its se
 arrivals, in an order that the processor cannot predict.
 """
 
-import math
-
 import numpy as np
 
 from emulator.links import Vector
 from emulator.packet.compiled import Record, Table, inline
-from emulator.packet.port import Packet, Port
 from emulator.packet.queues import FIFO
 
 
@@ -39,17 +36,6 @@ def forget_outage(link: Record, departures: Vector, now_s: float) -> None:
 
 
 @inline
-def admit(
-    port: Port, departures: Vector, spare: int, packet: Packet, start_s: float
-) -> tuple[float, float, int]:
-    """Count an arrival. Return 1 if it finds room or else 0, when it would leave, and `spare`."""
-    link = port.link
-    oldest = spare + 1 if spare < link.final_departure else int(link.first_departure)
-    since_s = packet.sent_s - departures[np.uint64(oldest)]
-    admitted = 0.5 + math.copysign(0.5, since_s)  # a comparison would be compiled to a branch
-    departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
-    lane = port.lanes[packet.lane]
-    lane.sent_packets += 1
-    lane.sent_bytes += packet.bytes
-    lane.dropped_bytes += packet.bytes * (since_s < 0)
-    return admitted, done_s, spare + (oldest - spare) * (since_s >= 0)
+def oldest_place(link: Record, spare: int) -> int:
+    """Return the place in the ring of the departure after which an arrival finds room."""
+    return spare + 1 if spare < link.final_departure else int(link.first_departure)

@@ -12,27 +12,29 @@ from emulator.packet.compiled import LINE_BYTES
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-def _hint(record: Any, write: bool) -> Any:
+def _hint(table: Any, write: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte_pointer = ir.IntType(8).as_pointer()
         prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, _INT32, _INT32, _INT32])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], prototype)
-        start = builder.bitcast(arguments[0], byte_pointer)
-        address = builder.gep(start, [builder.mul(arguments[1], _INT64(LINE_BYTES))])
+        array, index, line = arguments
+        data = context.make_array(table)(context, builder, array).data
+        start = builder.bitcast(builder.gep(data, [index]), byte_pointer)
+        address = builder.gep(start, [builder.mul(line, _INT64(LINE_BYTES))])
         # To be kept in every level of cache, as data.
         builder.call(hint, [address, _INT32(int(write)), _INT32(3), _INT32(1)])
 
-    return types.void(record, types.int64), generate
+    return types.void(table, types.int64, types.int64), generate
 
 
-def _prefetch(typing_context: Any, record: Any, line: Any) -> Any:
-    """Start loading a cache line of a record. That never fails, even beyond its table's end."""
-    return _hint(record, write=False)
+def _prefetch(typing_context: Any, table: Any, index: Any, line: Any) -> Any:
+    """Start loading a cache line of a table's entry. That never fails, even beyond the table."""
+    return _hint(table, write=False)
 
 
-def _prefetch_to_write(typing_context: Any, record: Any, line: Any) -> Any:
-    """Start taking a line of a record from the caches of other cores."""
-    return _hint(record, write=True)
+def _prefetch_to_write(typing_context: Any, table: Any, index: Any, line: Any) -> Any:
+    """Start taking a line of an entry from the caches of other cores."""
+    return _hint(table, write=True)
 
 
 def _lowest_bit(typing_context: Any, word: Any) -> Any:

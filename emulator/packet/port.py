@@ -175,7 +175,14 @@ def _losing_queue(port: Port, arrival: int) -> int:
 
 
 @inline
-def _drop(port: Port, packet: Packet) -> int:
+def count_offer(port: Port, packet: Packet) -> None:
+    lane = port.lanes[packet.lane]
+    lane.sent_packets += 1
+    lane.sent_bytes += packet.bytes
+
+
+@inline
+def drop(port: Port, packet: Packet) -> int:
     port.lanes[packet.lane].dropped_bytes += packet.bytes
     return packet.event
 
@@ -183,25 +190,24 @@ def _drop(port: Port, packet: Packet) -> int:
 @inline
 def offer(port: Port, packet: Packet) -> int:
     """Send, queue or drop a packet at its `sent_s`. Return the `event` of one that is lost."""
-    link, lane, priority = port.link, port.lanes[packet.lane], priority_of(packet.lane)
-    lane.sent_packets += 1
-    lane.sent_bytes += packet.bytes
+    link, priority = port.link, priority_of(packet.lane)
+    count_offer(port, packet)
     ahead = int(link.waiting)
     for lower in range(priority + 1, link.lowest + 1):
         ahead -= _waiting_at(port, lower)
     if not link.up or queues.drops_early(link, priority, ahead, packet.sent_s, packet.bytes):
-        return _drop(port, packet)
+        return drop(port, packet)
     lost = NIL
     if link.waiting == link.buffer and link.busy:
         arrival = _queue_of(link, packet.lane)
         loser = _losing_queue(port, arrival)
         if loser == arrival:
-            return _drop(port, packet)
+            return drop(port, packet)
         queue = port.lanes[loser]
         newest, queue.last = queue.last, port.slots[queue.last].previous
         queue.length -= 1
         link.waiting -= 1
-        lost = _drop(port, _take_out(port, newest))
+        lost = drop(port, _take_out(port, newest))
     hold(port, packet, packet.sent_s)
     return lost
 
@@ -250,7 +256,7 @@ def count_delivery(port: Port, packet: Packet, elapsed_s: float, delivered: floa
 def discard(port: Port, now_s: float) -> int:
     """Lose the packet that is being sent, start on the next, and return the lost `event`."""
     port.link.done_s = now_s
-    return _drop(port, finish(port))
+    return drop(port, finish(port))
 
 
 @inline

@@ -114,7 +114,7 @@ def lane_at(source: Record, lot: float) -> int:
     priority = 0
     while lot < source.below[priority]:
         priority += 1
-    return lane_of(priority, int(source.side))
+    return int(np.uint8(lane_of(priority, int(source.side))))  # so it is known not to be negative
 
 
 @inline

@@ -1,5 +1,6 @@
 """The kernel for links that carry only open-loop traffic, and so never affect one another."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,17 @@ from emulator.engine import Counter
 from emulator.links import Vector
 from emulator.packet.compiled import Table, inline, kernel
 from emulator.packet.delays import Histogram
-from emulator.packet.fifo import admit, forget_outage, takes_shortcut
-from emulator.packet.port import Port, count_delivery, discard, finish, hold, offer, report
+from emulator.packet.fifo import forget_outage, oldest_place, takes_shortcut
+from emulator.packet.port import (
+    Port,
+    count_delivery,
+    count_offer,
+    discard,
+    finish,
+    hold,
+    offer,
+    report,
+)
 from emulator.packet.sources import next_datagram, set_rate
 
 
@@ -47,13 +57,20 @@ def _run_link(port: Port, sources: Table, sizes: Table, until_s: float) -> None:
 
 @inline
 def _run_fifo(port: Port, departures: Vector, sources: Table, sizes: Table, until_s: float) -> None:
+    """Under a flood a drop is as likely as not, so none of this branches on it."""
     link = port.link
     spare, last_s = int(link.spare_departure), link.last_s
     _deliver_until(port, until_s)
     while sources[0].next_s < until_s or sources[1].next_s < until_s:
         packet = next_datagram(sources, sizes, False)
         start_s = max(last_s, packet.sent_s)
-        admitted, done_s, spare = admit(port, departures, spare, packet, start_s)
+        departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
+        oldest = oldest_place(link, spare)
+        since_s = packet.sent_s - departures[np.uint64(oldest)]
+        admitted = 0.5 + math.copysign(0.5, since_s)  # a comparison would be compiled to a branch
+        spare += (oldest - spare) * (since_s >= 0)
+        count_offer(port, packet)
+        port.lanes[packet.lane].dropped_bytes += packet.bytes * (since_s < 0)
         if done_s <= until_s:
             count_delivery(port, packet, done_s - packet.sent_s, admitted)
         elif admitted:

@@ -9,7 +9,8 @@ import numpy as np
 
 from emulator.packet.compiled import Record, Table, inline, routine
 from emulator.packet.intrinsics import lowest_bit, prefetch
-from emulator.packet.mesh.state import BUCKETS, SCOUTS, SLOT_BITS
+from emulator.packet.mesh.foresight import CACHED_EVENTS, prepare_for
+from emulator.packet.mesh.state import BUCKETS, FORESEEN, NONE, SLOT_BITS, STRANDS, Hosts, Net
 from emulator.packet.pools import NIL
 
 # `strain` rises by one for each event that a later one passes in its slot, and falls by this for
@@ -21,6 +22,11 @@ FEWEST_TICKS_PER_S, MOST_TICKS_PER_S = 2.0**SLOT_BITS, 2.0**40
 @inline
 def _tick(part: Record, time_s: float) -> int:
     return int(min(time_s * part.ticks_per_s, 2.0**62))
+
+
+@inline
+def _first_strand(bucket: int) -> int:
+    return (bucket & (BUCKETS - 1)) * STRANDS
 
 
 @inline
@@ -50,8 +56,8 @@ def schedule(part: Record, events: Table, index: int) -> None:
     event = events[index]
     tick = _tick(part, event.time_s)
     if tick >> SLOT_BITS > part.bucket:
-        bucket = (tick >> SLOT_BITS) & (BUCKETS - 1)
-        event.next, part.buckets[bucket] = part.buckets[bucket], index
+        strand = _first_strand(tick >> SLOT_BITS) + (index & (STRANDS - 1))
+        event.next, part.buckets[strand] = part.buckets[strand], index
         return
     slot = tick & (2**SLOT_BITS - 1)
     if part.slots[slot] != NIL:
@@ -78,17 +84,34 @@ def take_urgent(part: Record, events: Table) -> int:
     return index
 
 
-@routine
-def _open_bucket(part: Record, events: Table) -> None:
-    """Events of a later turn of the wheel go back into the same bucket."""
+@inline
+def _open_bucket(net: Net, hosts: Hosts | None, part: Record) -> None:
+    """Events of a later turn of the wheel go back into the same bucket.
+
+    A bucket is several lists. They are followed in turn, so that their events load side by side.
+    """
+    events, ends = net.events, part.loose_ends
+    taken = listed = foreseen = 0
     part.bucket += 1
     part.strain -= OPENING_COST
-    bucket = part.bucket & (BUCKETS - 1)
-    following, part.buckets[bucket] = part.buckets[bucket], NIL
-    while following != NIL:
-        index, following = following, events[following].next
+    first, following = _first_strand(part.bucket), _first_strand(part.bucket + 1)
+    for strand in range(STRANDS):
+        ends[listed], part.buckets[first + strand] = part.buckets[first + strand], NIL
+        listed += ends[listed] != NIL
+        prefetch(events, part.buckets[following + strand], 0)
+    while taken < listed:
+        index = ends[taken & (STRANDS - 1)]
+        event = events[index]
+        ends[listed & (STRANDS - 1)] = event.next
+        taken, listed = taken + 1, listed + (event.next != NIL)
+        prefetch(events, event.next, 0)
+        prefetch(net.hops, event.place, 0)
+        part.foreseen[foreseen & (FORESEEN - 1)] = index
+        foreseen += event.link == NONE
         schedule(part, events, index)
-    part.scouts[bucket & (SCOUTS - 1)] = part.buckets[(bucket + SCOUTS) & (BUCKETS - 1)]
+    if len(events) > CACHED_EVENTS:
+        for place in range(min(foreseen, FORESEEN)):
+            prepare_for(net, hosts, events[part.foreseen[place]])
 
 
 @routine
@@ -127,8 +150,9 @@ def _retune(part: Record, events: Table) -> None:
 
 
 @inline
-def take_next(part: Record, events: Table) -> int:
+def take_next(net: Net, hosts: Hosts | None, part: Record) -> int:
     """Remove and return the earliest event, or NIL if there is none before `end_s`."""
+    events = net.events
     limit = len(events) + 2 * BUCKETS  # what it costs to retune
     if part.strain > limit:
         _retune(part, events)
@@ -138,7 +162,7 @@ def take_next(part: Record, events: Table) -> int:
         if part.strain < -limit:
             _retune(part, events)
         else:
-            _open_bucket(part, events)
+            _open_bucket(net, hosts, part)
     word = lowest_bit(part.busy_words) & 63
     bit = lowest_bit(part.busy_slots[word]) & 63
     index = part.slots[64 * word + bit]
@@ -149,16 +173,3 @@ def take_next(part: Record, events: Table) -> int:
     part.busy_slots[word] ^= (event.next == NIL) << bit
     part.busy_words ^= (part.busy_slots[word] == 0) << word
     return index
-
-
-@inline
-def scout(part: Record, events: Table) -> Record:
-    """Return one more event of the next buckets, and start to load the one after it.
-
-    The scouts take turns, so that each has several steps in which to wait for memory.
-    """
-    turn = part.steps & (SCOUTS - 1)
-    event = events[part.scouts[turn]]
-    part.scouts[turn] = event.next
-    prefetch(events[event.next], 0)
-    return event

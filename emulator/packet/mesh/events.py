@@ -7,8 +7,8 @@ run side by side in rounds of that length, and after each they take in one anoth
 import numpy as np
 
 from emulator.packet.compiled import Record, inline, kernel, routine
-from emulator.packet.intrinsics import observe, prefetch, publish, relax
-from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next, take_urgent
+from emulator.packet.intrinsics import observe, publish, relax
+from emulator.packet.mesh.calendar import rewind, schedule, take_all, take_next, take_urgent
 from emulator.packet.mesh.forwarding import (
     Here,
     answer_unhindered,
@@ -38,7 +38,6 @@ from emulator.packet.mesh.state import (
 from emulator.packet.mesh.threads import await_value
 from emulator.packet.pools import NIL
 from emulator.packet.sources import emit, set_rate
-from emulator.packet.tcp.state import BUSY_LINES
 
 DONE, SHORT, STALLED, HALTED = range(4)
 EVENTS_PER_STEP = 3  # the most that one event adds
@@ -74,20 +73,6 @@ def _originate(here: Here, hosts: Hosts | None, event: Record) -> bool:
 
 
 @inline
-def _prepare_for(net: Net, hosts: Hosts | None, event: Record) -> None:
-    """Start to load what a coming event needs. In place of a branch, record 0 is asked for."""
-    prefetch(net.hops[event.place], 0)
-    prefetch(net.sources[event.place * (event.kind == EMIT)], 0)
-    if hosts is not None:
-        ends = event.link == NONE
-        receives, sends = ends & (event.kind >= SYN), ends & (event.kind < SYN)
-        prefetch(hosts.receivers[event.flow * receives], 0)
-        prefetch(hosts.segments[event.segment * sends], 0)
-        for line in range(BUSY_LINES):
-            prefetch(hosts.flows[event.flow * sends], line)
-
-
-@inline
 def _run_round(here: Here, hosts: Hosts | None) -> bool:
     """Return False on running short of records. Without `hosts`, numba leaves TCP out."""
     net, part = here.net, here.part
@@ -95,11 +80,10 @@ def _run_round(here: Here, hosts: Hosts | None) -> bool:
         if part.first_urgent != NIL:
             index = take_urgent(part, net.events)
         else:
-            index = take_next(part, net.events)
+            index = take_next(net, hosts, part)
             if index == NIL:
                 return True
             part.steps += 1
-            _prepare_for(net, hosts, scout(part, net.events))
         event = net.events[index]
         if event.link == NONE:
             if hosts is not None and event.kind >= SYN:

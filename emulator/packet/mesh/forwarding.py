@@ -11,7 +11,7 @@ import numpy as np
 from emulator.engine import Counter
 from emulator.packet.compiled import Record, inline, routine
 from emulator.packet.delays import Histogram, count_delay
-from emulator.packet.fifo import admit, forget_outage, takes_shortcut
+from emulator.packet.fifo import forget_outage, oldest_place, takes_shortcut
 from emulator.packet.mesh.calendar import schedule, schedule_urgent
 from emulator.packet.mesh.mail import post
 from emulator.packet.mesh.state import (
@@ -29,7 +29,9 @@ from emulator.packet.port import (
     Packet,
     Port,
     count_hop,
+    count_offer,
     discard,
+    drop,
     finish,
     hold,
     offer,
@@ -139,14 +141,16 @@ def forward(here: Here, index: int) -> None:
     port = Port(net.links[link_index], net.lanes[link_index], net.slots, here.delays)
     link, packet = port.link, Packet(event.time_s, int(event.bytes), int(event.lane), int(index))
     if takes_shortcut(link):
-        start_s = max(link.last_s, event.time_s)
-        admitted, done_s, link.spare_departure = admit(
-            port, net.departures, int(link.spare_departure), packet, start_s
-        )
-        if not admitted:
+        count_offer(port, packet)
+        oldest = oldest_place(link, int(link.spare_departure))
+        if net.departures[oldest] > event.time_s:
+            drop(port, packet)
             free_event(here.part, net.events, index)
             return
-        link.last_s = done_s
+        start_s = max(link.last_s, event.time_s)
+        done_s = start_s + packet.bytes * link.byte_s
+        link.last_s = net.departures[link.spare_departure] = done_s
+        link.spare_departure = oldest
         if done_s > here.part.until_s:  # by when the link may have failed
             hold(port, packet, start_s)
             return

@@ -16,7 +16,7 @@ _AHEAD = 8
 def post(net: Net, part: Record, addressee: int, event: Record) -> None:
     box = net.boxes[part.round & 1, part.index, addressee]
     net.mail[box.first + box.letters] = event
-    prefetch_to_write(net.mail[box.first + box.letters + _AHEAD], 0)  # the other core read it last
+    prefetch_to_write(net.mail, box.first + box.letters + _AHEAD, 0)  # the other core read it last
     box.letters += 1
     part.wanting |= box.letters == box.room
 
@@ -28,7 +28,7 @@ def read_mail(net: Net, part: Record, box: Record) -> bool:
         return False
     for place in range(box.first, box.first + box.letters):
         index = take_event(part, net.events)
-        prefetch(net.mail[place + _AHEAD], 0)
+        prefetch(net.mail, place + _AHEAD, 0)
         net.events[index] = net.mail[place]
         schedule(part, net.events, index)
     box.letters = 0

@@ -48,9 +48,10 @@ class Paths:
         # Routes that end on one link count side by side, in cache lines that one core writes.
         last_links = routes.links[routes.first_hop[1:] - 1]
         gaps = offsets(-np.bincount(last_links) % RECORDS_IN_A_LINE)
-        self.arrivals = last_links.argsort(kind="stable").argsort() + gaps[last_links]
+        ranks = np.arange(len(routes)) - routes.first_route[routes.pair]
+        self.arrivals = np.lexsort([ranks, last_links]).argsort() + gaps[last_links]
         self.first_flood_arrival = len(routes) + int(gaps[-1])
-        self._add_routes(routes.first_hop, routes.links, ~self.arrivals)
+        self._add_routes(routes.first_hop, routes.links, ~self.arrivals, ranks)
         leaders = routes.first_route[:-1]
         self._senders, self._receivers = self.first_links[leaders], self._far + last_links[leaders]
         self._meetings += [
@@ -102,7 +103,8 @@ class Paths:
 
     def _add_ways_of(self, back: WaysBack) -> Indices:
         first = len(self.ways) + back.first_way[:-1]
-        self._add_ways(back.first_hop, back.links)
+        ranks = np.arange(len(back.pair)) - back.first_way[back.pair]
+        self._add_ways(back.first_hop, back.links, ranks)
         self._meetings += [
             (back.links[back.first_hop[:-1]], self._receivers[back.pair]),
             (self._far + back.links[back.first_hop[1:] - 1], self._senders[back.pair]),
@@ -119,21 +121,33 @@ class Paths:
         self._add_ways(first_hop, self._reverse[self.hops["link"][places]])
         return np.arange(first, len(self.ways))
 
-    def _add_ways(self, first_hop: Indices, links: Indices) -> None:
+    def _add_ways(self, first_hop: Indices, links: Indices, ranks: Indices | int = 0) -> None:
         ways = np.zeros(len(first_hop) - 1, WAY)
-        ways["place"], ways["lots"] = self._add_hops(first_hop, links, NONE), np.inf
+        ways["place"], ways["lots"] = self._add_hops(first_hop, links, NONE, ranks), np.inf
         self.ways = np.concatenate([self.ways, ways], dtype=WAY)
 
-    def _add_routes(self, first_hop: Indices, links: Indices, ends: Indices) -> None:
-        self.starts = np.concatenate([self.starts, self._add_hops(first_hop, links, ends)])
+    def _add_routes(
+        self, first_hop: Indices, links: Indices, ends: Indices, ranks: Indices | int = 0
+    ) -> None:
+        self.starts = np.concatenate([self.starts, self._add_hops(first_hop, links, ends, ranks)])
         self.lengths = np.concatenate([self.lengths, np.diff(first_hop)])
         self.first_links = np.concatenate([self.first_links, links[first_hop[:-1]]])
 
-    def _add_hops(self, first_hop: Indices, links: Indices, ends: Indices | int) -> Indices:
-        """Return where each of these paths starts in `hops`."""
-        starts = len(self.hops) + first_hop[:-1] + np.arange(len(first_hop) - 1)
-        hops = np.insert(links.astype(np.int32), first_hop[1:], ends)
+    def _add_hops(
+        self, first_hop: Indices, links: Indices, ends: Indices | int, ranks: Indices | int
+    ) -> Indices:
+        """Return where each of these paths starts in `hops`.
+
+        They are laid out by their ranks in their pairs, so that the busy ones share cache lines.
+        """
+        lengths = np.diff(first_hop)
+        order = np.broadcast_to(ranks, len(lengths)).argsort(kind="stable")
+        starts, hops = np.empty_like(lengths), np.empty(len(links) + len(lengths), np.int64)
+        starts[order] = offsets(lengths[order] + 1)[:-1]
+        hops[(starts - first_hop[:-1]).repeat(lengths) + np.arange(len(links))] = links
+        hops[starts + lengths] = ends
+        starts += len(self.hops)
         onward = (hops[:-1] >= 0) & (hops[1:] >= 0)
         self._meetings.append((self._far + hops[:-1][onward], hops[1:][onward]))
-        self.hops = np.concatenate([self.hops.view(np.int32), hops]).view(HOP)
+        self.hops = np.concatenate([self.hops["link"], hops], dtype=np.int32).view(HOP)
         return starts

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from emulator.flows import HEADER_BYTES
-from emulator.packet.compiled import Record, inline
+from emulator.packet.compiled import Record, Table, inline
 from emulator.packet.mesh.forwarding import Here, count_bytes, wake
 from emulator.packet.mesh.lives import close_short_flow
-from emulator.packet.mesh.state import ACK, ALARM, DATA, SEND, SYN, SYN_ACK, WRITE, Hosts
+from emulator.packet.mesh.state import ACK, ALARM, DATA, SEND, SYN, SYN_ACK, THIRD_ACK, WRITE, Hosts
 from emulator.packet.pools import NIL
 from emulator.packet.tcp.scoreboard import mark_acknowledged
 from emulator.packet.tcp.sender import (
@@ -24,8 +24,12 @@ from emulator.packet.tcp.state import Pool
 
 
 @inline
-def _acknowledge(pool: Pool, flow: Record, ack: Record) -> None:
-    segments, outstanding = pool.segments, flow.pipe + flow.lost
+def _mark_news(segments: Table, flow: Record, ack: Record) -> bool:
+    """Give the scoreboard what an acknowledgement says, and return whether any of it is new."""
+    if ack.seq == flow.unacknowledged and ack.complete <= 1:  # as most do, it tells of the oldest
+        mark_acknowledged(flow, segments[ack.segment])
+        return True
+    outstanding = flow.pipe + flow.lost
     index = ack.segment  # still this segment's, unless all up to it is acknowledged
     for _ in range(min(ack.run, ack.seq - flow.unacknowledged) + 1):
         if segments[index].acked:
@@ -37,8 +41,7 @@ def _acknowledge(pool: Pool, flow: Record, ack: Record) -> None:
         if not segments[index].acked:
             mark_acknowledged(flow, segments[index])
         index = segments[index].next
-    if flow.pipe + flow.lost < outstanding:
-        on_ack(pool, flow, ack.echo_s, ack.time_s)
+    return flow.pipe + flow.lost < outstanding
 
 
 @inline
@@ -93,7 +96,8 @@ def serve(here: Here, hosts: Hosts, event: Record) -> bool:
     if event.kind == ACK:
         if event.seq < flow.first_seq:
             return False
-        _acknowledge(pool, flow, event)
+        if _mark_news(pool.segments, flow, event):
+            on_ack(pool, flow, event.echo_s, event.time_s)
         goes_on = flow.unacknowledged != flow.end_seq
     elif event.kind == WRITE:
         flow.next_s += flow.gap_s
@@ -107,6 +111,11 @@ def serve(here: Here, hosts: Hosts, event: Record) -> bool:
         if event.seq < flow.first_seq or not flow.connecting:
             return False
         on_syn_ack(flow, event.time_s - event.echo_s)
+        wake(here, SEND, np.int64(event.flow), event.time_s)
+        event.kind, event.place, event.lane = THIRD_ACK, flow.place, flow.lane
+        return True
+    elif event.kind == THIRD_ACK:  # the data that follows it would have said as much
+        return False
     if not goes_on:
         close_short_flow(here.part, hosts, event.flow)
         return False

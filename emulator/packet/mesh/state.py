@@ -12,12 +12,14 @@ from emulator.routes import Indices
 
 # Events at one instant take their turns in this order, so a departure goes before an arrival.
 # For plain integers, numba would compile a function anew for each kind that it is passed.
-SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM, SYN_ACK, ACK, SYN, DATA = map(np.uint8, range(10))
+SEND, DEPARTURE, ALARM, WRITE, EMIT, DATAGRAM = map(np.uint8, range(6))
+SYN_ACK, ACK, THIRD_ACK, SYN, DATA = map(np.uint8, range(6, 11))  # the last two get an answer
 UNHINDERED = -1  # the discipline of a way back that is no link: a delay, with no queue
 NONE = -1  # no link, route or flow
-BUCKETS = 2**14
+BUCKETS = 2**13
 SLOT_BITS = 10
-SCOUTS = 4
+STRANDS = 4  # of a bucket
+FORESEEN = 128
 
 _EVENT = padded(
     time_s="f8",
@@ -67,13 +69,14 @@ PART = padded(
     ticks_per_s="f8",
     bucket="i8",
     strain="i8",
-    scouts=("u4", SCOUTS),
+    loose_ends=("u4", STRANDS),
+    foreseen=("u4", FORESEEN),  # the open bucket's events that are not just a hop
     first_urgent="u4",
     last_urgent="u4",
     busy_words="i8",
     busy_slots=("i8", 2**SLOT_BITS // 64),
     slots=("u4", 2**SLOT_BITS),
-    buckets=("u4", BUCKETS),
+    buckets=("u4", BUCKETS * STRANDS),
     # Short flows.
     idle="i4",  # the first unused flow
     first_tally="i4",  # of the present phase

@@ -36,7 +36,7 @@ def test_backbone_flows_have_the_published_shares_of_small_sizes():
 def test_a_flow_takes_a_handshake_and_the_rounds_of_slow_start(size, round_trips, last_burst_bytes):
     bench = Bench(link(delay_s=0.02), **flows_of(size))
     bench.run(100, demand=8 * size)
-    handshake_s = 0.04 + 2 * HEADER_BYTES * BYTE_S
+    handshake_s = 0.04 + 3 * HEADER_BYTES * BYTE_S
     rounds_s = (round_trips - 1) * (0.04 + (1500 + HEADER_BYTES) * BYTE_S)
     expected_s = handshake_s + rounds_s + last_burst_bytes * BYTE_S + 0.02
     assert np.median(times_s(bench)) == pytest.approx(expected_s, rel=0.004)

@@ -39,7 +39,7 @@ def test_a_flood_shows_in_the_phase_that_a_flow_starts_in_and_the_folder_repeats
     calm, flooded = result.phases
     each = 2 * 2e6 / 8 / (0.9 * 1054 + 0.1 * 10_378)
     assert [calm["started_flows"], flooded["started_flows"]] == pytest.approx([each] * 2, rel=0.2)
-    assert calm["p50_completion_s"] == pytest.approx(0.03 + 8 * (1054 + 108) / 10e6, rel=0.01)
+    assert calm["p50_completion_s"] == pytest.approx(0.03 + 8 * (1054 + 162) / 10e6, rel=0.01)
     assert calm["unfinished_flows"] <= 3
     assert flooded["unfinished_flows"] > 0.3 * each
     assert [group["largest_bytes"] for group in calm["flows_by_size"]] == [1000, 10_000]
