@@ -71,6 +71,11 @@ def kernel(function: Function) -> Function:
     return cached(function, _DIGEST, nogil=True, **_OPTIONS)
 
 
+def for_types_of(function: Function, *arguments: Any) -> Function:
+    """Return a kernel's code for arguments like these. It skips the slow check that they are."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 def inline(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
     return cast(Function, _compiler(function, forceinline=True))

@@ -64,10 +64,10 @@ def _run_fifo(port: Port, departures: Vector, sources: Table, sizes: Table, unti
     while sources[0].next_s < until_s or sources[1].next_s < until_s:
         packet = next_datagram(sources, sizes, False)
         start_s = max(last_s, packet.sent_s)
-        departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
         oldest = oldest_place(link, spare)
         since_s = packet.sent_s - departures[np.uint64(oldest)]
         admitted = 0.5 + math.copysign(0.5, since_s)  # a comparison would be compiled to a branch
+        departures[np.uint64(spare)] = done_s = start_s + packet.bytes * link.byte_s
         spare += (oldest - spare) * (since_s >= 0)
         count_offer(port, packet)
         port.lanes[packet.lane].dropped_bytes += packet.bytes * (since_s < 0)

@@ -98,13 +98,13 @@ def _open_bucket(net: Net, hosts: Hosts | None, part: Record) -> None:
     for strand in range(STRANDS):
         ends[listed], part.buckets[first + strand] = part.buckets[first + strand], NIL
         listed += ends[listed] != NIL
-        prefetch(events, part.buckets[following + strand], 0)
+        part.scouts[strand] = part.buckets[following + strand]
+        prefetch(events, part.scouts[strand], 0)
     while taken < listed:
         index = ends[taken & (STRANDS - 1)]
         event = events[index]
         ends[listed & (STRANDS - 1)] = event.next
         taken, listed = taken + 1, listed + (event.next != NIL)
-        prefetch(events, event.next, 0)
         prefetch(net.hops, event.place, 0)
         part.foreseen[foreseen & (FORESEEN - 1)] = index
         foreseen += event.link == NONE
@@ -173,3 +173,11 @@ def take_next(net: Net, hosts: Hosts | None, part: Record) -> int:
     part.busy_slots[word] ^= (event.next == NIL) << bit
     part.busy_words ^= (part.busy_slots[word] == 0) << word
     return index
+
+
+@inline
+def scout(part: Record, events: Table) -> None:
+    """Start to load one more event of the next bucket, from each of its lists in turn."""
+    strand = part.steps & (STRANDS - 1)
+    part.scouts[strand] = events[part.scouts[strand]].next
+    prefetch(events, part.scouts[strand], 0)

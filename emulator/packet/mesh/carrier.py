@@ -123,8 +123,9 @@ class Mesh:
             rows = None if load.priorities is None else load.priorities[self._routes.pair]
             set_priorities(crew.net.sources, slice(len(self._routes)), rows, crew.net.links)
         if crew.connections is None and needs_tcp(self._traffic, load.flood):
-            crew.connections = Connections(
-                self._traffic, self._routes, self._tcp_rng, self._phases_s, len(crew.net.parts)
+            cores = len(crew.net.parts)
+            crew.connect(
+                Connections(self._traffic, self._routes, self._tcp_rng, self._phases_s, cores)
             )
         if crew.connections is not None and self._traffic.kind == "tcp":
             if new_split:

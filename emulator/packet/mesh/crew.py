@@ -3,11 +3,12 @@
 from functools import partial
 from operator import lt
 from time import perf_counter, thread_time
+from typing import Any
 
 import numpy as np
 
 from emulator.links import Vector
-from emulator.packet.compiled import Table
+from emulator.packet.compiled import Table, for_types_of
 from emulator.packet.delays import new_histogram
 from emulator.packet.mesh.balance import Balance
 from emulator.packet.mesh.calendar import FEWEST_TICKS_PER_S
@@ -44,13 +45,17 @@ class Crew:
         self._sources = self._first_links = np.zeros(0, np.int64)
         self._shares: list[Share] = []
         self._needs: list[int] = []
-        self._stocked: Connections | None = None
+        self._advance: Any = None
         # Views of fields, which are slow to make.
         self._outcomes, self._vacancies = net.parts["outcome"], net.parts["vacancies"]
 
     @property
     def _hosts(self) -> Hosts | None:
         return None if self.connections is None else self.connections.hosts
+
+    def connect(self, connections: Connections) -> None:
+        """Carry TCP from now on, which takes a larger kernel."""
+        self.connections, self._advance = connections, None
 
     def assign(self, sources: Indices, first_links: Indices) -> None:
         """Take the sources to run and each route's first link, and look for new flows."""
@@ -109,8 +114,11 @@ class Crew:
         """A call cannot pause while it starts, when the packets that `fifo` queues hold move on."""
         division = self._division
         lacking = any(map(lt, self._vacancies.tolist(), self._needs))
-        if lacking or self._mixed or self._stocked is not self.connections:
+        if lacking or self._mixed or self._advance is None:
             self._restock(np.array(self._needs))
+        if self._advance is None:
+            example = self.net, self._hosts, self._shares[0], 0.0, 0.0, False, 0, 0
+            self._advance = for_types_of(advance_mesh, *example)
         if division.parts > 1:
             held = self.net.links["waiting"] + self.net.links["busy"]
             letters = np.zeros(self.net.boxes.shape, np.int64)
@@ -135,7 +143,7 @@ class Crew:
     def _call(self, now_s: float, until_s: float, resumes: bool) -> set[int]:
         self.uneven, span = None, (now_s, until_s, resumes)
         if len(self._shares) == 1:
-            advance_mesh(self.net, self._hosts, self._shares[0], *span, self._calls, 0)
+            self._advance(self.net, self._hosts, self._shares[0], *span, self._calls, 0)
         else:
             self._call_threads(self.net.parts[: len(self._shares)], span)
         return set(self._outcomes.tolist()[: len(self._shares)])
@@ -145,7 +153,7 @@ class Crew:
         parts["patience"], parts["steps"], net.rounds["value"][-1] = patience, 0, 0
         self._calls += 1
         first, *others = (
-            partial(advance_mesh, net, self._hosts, share, *span, self._calls, linger)
+            partial(self._advance, net, self._hosts, share, *span, self._calls, linger)
             for share in self._shares
         )
         start_s, start_cpu_s = perf_counter(), thread_time()
@@ -163,7 +171,7 @@ class Crew:
 
     def _restock(self, needs: Indices) -> None:
         self.net, hosts = restock(self.net, self._hosts, needs)
-        self._mixed, self._stocked = False, self.connections
+        self._mixed = False
         if self.connections is not None and hosts is not None:
             self.connections.hosts = hosts
             self.connections.deal_idle(self.net.parts)

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.packet.compiled import Record, inline, kernel, routine
 from emulator.packet.intrinsics import observe, publish, relax
-from emulator.packet.mesh.calendar import rewind, schedule, take_all, take_next, take_urgent
+from emulator.packet.mesh.calendar import rewind, schedule, scout, take_all, take_next, take_urgent
 from emulator.packet.mesh.forwarding import (
     Here,
     answer_unhindered,
@@ -84,6 +84,7 @@ def _run_round(here: Here, hosts: Hosts | None) -> bool:
             if index == NIL:
                 return True
             part.steps += 1
+            scout(part, net.events)
         event = net.events[index]
         if event.link == NONE:
             if hosts is not None and event.kind >= SYN:

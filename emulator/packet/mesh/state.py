@@ -70,6 +70,7 @@ PART = padded(
     bucket="i8",
     strain="i8",
     loose_ends=("u4", STRANDS),
+    scouts=("u4", STRANDS),  # in the next bucket
     foreseen=("u4", FORESEEN),  # the open bucket's events that are not just a hop
     first_urgent="u4",
     last_urgent="u4",

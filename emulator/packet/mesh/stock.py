@@ -84,7 +84,7 @@ def restock(net: Net, hosts: Hosts | None, needs: Indices) -> tuple[Net, Hosts |
         needs,
         "packets on their way",
     )
-    _follow(places, parts, "slots", "buckets", "first_urgent", "last_urgent")
+    _follow(places, parts, "slots", "buckets", "scouts", "first_urgent", "last_urgent")
     held = np.flatnonzero(net.slots["bytes"])  # most of a long buffer takes no memory yet
     net.slots["event"][held] = places[net.slots["event"][held]]
     if hosts is None:
