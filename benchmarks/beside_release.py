@@ -49,7 +49,7 @@ def cases() -> dict[str, dict]:
     gravity = {"kind": "tcp", "matrix": "gravity", "utilisation": 0.8, "flows": 4}
     return {
         "backbone, a bulk TCP flow for each pair": replace(
-            backbone(True), duration_s=10
+            backbone(True), duration_s=20
         ).scenario(),
         "backbone, TCP at 80% load": {
             "duration": "30s",

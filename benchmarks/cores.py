@@ -1,6 +1,7 @@
 """Compare a run's wall time on one core and on all of them. Linux only; keep the machine idle.
 
     python benchmarks/cores.py [TEXT] [--repeats N] [--ceiling]
+    python benchmarks/cores.py --memory
 
 Runs on one core and on all take turns, since a shared machine's speed drifts. Each pair must give
 the same summary.
@@ -9,14 +10,18 @@ the same summary.
 import argparse
 import multiprocessing
 import os
+import resource
 import time
 from contextlib import nullcontext
 from multiprocessing.pool import Pool
+from unittest.mock import patch
 
 import numpy as np
 from scaling import scenario
 
 import scenarios
+from emulator.packet.mesh import carrier, threads
+from emulator.packet.mesh.division import Division, Workload
 
 
 def backbone(name: str, scale: float, seconds: int, **traffic: object) -> dict:
@@ -57,12 +62,43 @@ def measure(source: dict, cores: set[int], turn: int, pool: Pool | None) -> list
     return [one_s, all_s, 1 / sum(1 / each_s for each_s, _ in apart) if apart else np.nan]
 
 
+def peak_mb(cores: int) -> tuple[float, float]:
+    """Fill long queues on a divided network, whatever cores there are. Return memory and queue."""
+    source = backbone("Geant2009", 0.1, 3, utilisation=6)
+    source["network"]["buffer"] = 4000
+    with (
+        patch.object(carrier, "usable_cores", lambda: cores),
+        patch.object(carrier, "divide", among_all),
+        patch.object(threads.Account, "resting", lambda *_: False),
+    ):
+        queued = scenarios.run(source).samples["queue_packets"][-1].sum()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, queued
+
+
+def among_all(workload: Workload, cores: int) -> Division:
+    """Deal the nodes out in turn, so that nearly every packet changes core."""
+    return workload.division(cores, *workload.groups(1e-3) % cores)
+
+
+def memory() -> None:
+    print("| cores | packets queued | peak memory, MB |\n" + "| --- " * 3 + "|")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        pool.apply(peak_mb, [2])  # compiling would count as memory
+        for cores in (1, 8):
+            megabytes, queued = pool.apply(peak_mb, [cores])
+            print(f"| {cores} | {queued:,.0f} | {megabytes:.0f} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("text", nargs="?", default="", help="run the cases whose names hold this")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--ceiling", action="store_true", help="also time independent runs")
+    parser.add_argument("--memory", action="store_true", help="measure memory in place of time")
     options, cores = parser.parse_args(), os.sched_getaffinity(0)
+    if options.memory:
+        memory()
+        return
     print(f"| case | one core, s | {len(cores)} cores, s | speed-up | range | independent runs |")
     print("| --- " * 6 + "|")
     workers = multiprocessing.get_context("spawn").Pool(len(cores)) if options.ceiling else None

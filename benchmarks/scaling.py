@@ -53,6 +53,27 @@ def network(
     }
 
 
+def with_users(users: int = 100_000, **traffic: object) -> dict:
+    """GÉANT at a fiftieth of its capacity, and half full."""
+    return {
+        "duration": "30s",
+        "sample_interval": "1s",
+        "network": {"file": "Geant2009", "scale": 0.02, "metric": "capacity"},
+        "traffic": {"kind": "tcp", "matrix": "gravity", "utilisation": 0.5, "users": users}
+        | traffic,
+    }
+
+
+def open_flows(count: int) -> dict:
+    """Flows of one packet, each open for two round trips of half a second."""
+    mbps = count * 8 * 1054 / 1e6
+    return {
+        "duration": "10s",
+        "links": [{"count": 2, "capacity": f"{mbps}Mbit/s", "delay": "250ms"}],
+        "traffic": {"kind": "tcp", "rate": f"{mbps}Mbit/s", "flow_size": "1kB"},
+    }
+
+
 def by_pairs(**settings: str) -> tuple[Callable[[int], dict], tuple[int, ...]]:
     return lambda pairs: network(round(pairs**0.5 + 0.5), **settings), (240, 2450, 24_806)
 
@@ -74,6 +95,9 @@ SERIES: dict[str, tuple[Callable[[int], dict], tuple[int, ...]]] = {
         lambda n: scenario(mbps=n / 2, samples=100, flows=n),
         (100, 1000, 10_000, 100_000),
     ),
+    "short flows that are open": (open_flows, (1000, 10_000, 100_000)),
+    "users, long flows": (lambda n: with_users(n, flows=4), (100_000, 1_000_000)),
+    "users, short flows": (lambda n: with_users(n, flow_size="backbone"), (100_000, 1_000_000)),
     "network, UDP: Mbit/s a link": (lambda n: network(mbps=n), (10, 100, 1000)),
     "network, TCP: Mbit/s a link": (lambda n: network(mbps=n, kind="tcp"), (10, 100, 1000)),
     "network, UDP: pairs": by_pairs(),
