@@ -1,6 +1,6 @@
 """What users cost, and how near the fluid engine is to packets with priorities and limits.
 
-Times are CPU seconds of a whole run, the best of a few. The scenario is `geant-crossfire`, with
+Times are CPU seconds of a whole run. The scenario is `geant-crossfire`, with
 samples of 1 s. Where the bots are sources, the attacker owns twice as many as it keeps busy.
 """
 
@@ -20,18 +20,16 @@ SOURCES = {"attacks.0.disguised": True, "attacks.0.reserve": 2}
 CASES = {
     "`ecmp`, no attack": {"defender.kind": "ecmp", "attacks": []},
     "`ecmp`, bots as sources": {"defender.kind": "ecmp", **SOURCES},
-    "`adaptive`, bots in the open": {},
     "`adaptive`, bots as sources": SOURCES,
+    "`adaptive`, bots in the open": {},
 }
 
 
-def cpu_s(keys: dict[str, Any], rounds: int = 1) -> float:
-    scenario, times_s = scenarios.load("geant-crossfire", FLUID | keys), []
-    for _ in range(rounds):
-        started = time.process_time()
-        scenarios.run(scenario)
-        times_s.append(time.process_time() - started)
-    return min(times_s)
+def cpu_s(keys: dict[str, Any]) -> float:
+    scenario = scenarios.load("geant-crossfire", FLUID | keys)
+    started = time.process_time()
+    scenarios.run(scenario)
+    return time.process_time() - started
 
 
 def speed() -> None:

@@ -49,6 +49,7 @@ def test_the_state_is_kept_beside_the_config_unless_it_says_otherwise(tmp_path):
         ({"defender": {"kind": "ecmp", "max_move": 0.001}}, "defender.max_move: is finer"),
         ({"defender": {"kind": "static", "split": [1]}}, "defender.split: has 1 value"),
         ({"defender": {"install_delay": "1s"}}, "defender.install_delay: is only for the emulator"),
+        ({"defender": {"kind": "acc"}}, "defender.kind: acc limits sources, which the router"),
         ({"links": []}, "links: has 0 links"),
         (with_link(name="b"), r"links\[1\].name: 'b' is used twice"),
         (with_link(name="a\nINFO"), r"links\[0\].name: .* one line"),

@@ -45,6 +45,16 @@ def test_the_summary_says_what_the_demoted_users_lost():
     assert settled["demoted_lost_bps"] == pytest.approx(demoted_bps)
 
 
+def test_fluid_and_packets_agree_on_udp_with_priorities_and_limits():
+    def mixed(is_bot):
+        numbers = np.arange(len(is_bot))
+        return {"priority": numbers % 4, "limit_bps": np.where(numbers % 5, np.inf, 2e4)}
+
+    fluid, packet = (watched(peopled(BOTS, engine=e), mixed)[0] for e in ("fluid", "packet"))
+    for column in ("goodput_bps", "demoted_goodput_bps", "attack_delivered_bps"):
+        assert fluid.samples[column].sum() == pytest.approx(packet.samples[column].sum(), rel=0.02)
+
+
 def test_a_demoted_user_loses_nothing_until_a_link_is_full():
     result, _ = watched(peopled(), lambda is_bot: {"priority": np.full(len(is_bot), 3)})
     settled = result.phases[0]["settled"]

@@ -1,6 +1,7 @@
 """Users and bots in reports, metrics, comparisons and stress tests."""
 
 import io
+import math
 import time
 
 import numpy as np
@@ -10,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import scenarios
 from defender import Action
+from scenarios.batch.bots import BotDial
 from scenarios.batch.stress.search import Search
 from scenarios.monitoring.export import write_openmetrics
 from scenarios.monitoring.stack import write_stack
@@ -75,6 +77,7 @@ def test_the_dashboard_shows_who_is_demoted(tmp_path):
     assert shown == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.system
 def test_a_comparison_shows_who_was_demoted_and_finds_the_bots_needed(tmp_path):
     """A's users lose a tenth once the link is offered 111 Mbit/s, of which 51 are the bots'."""
     keys = peopled(
@@ -93,6 +96,20 @@ def test_a_comparison_shows_who_was_demoted_and_finds_the_bots_needed(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "bots demoted" in page
     assert "traffic demoted" in page
+
+
+@pytest.mark.parametrize(("best", "expected"), [(1, 3000), (8, 3000), (None, math.inf)])
+def test_the_search_finds_the_reserve_that_needs_the_fewest_bots(best, expected):
+    """With the best reserve 3,000 bots are enough, and with any other it takes three times that."""
+    search, phase = BotDial(scenarios.load(peopled(BOTS))).search(), None
+    with pytest.raises(StopIteration) as end:  # noqa: PT012
+        while True:
+            owned_bps, reserve = search.send(phase)
+            bots = owned_bps / 120e3
+            destroys = best and bots >= (3000 if reserve == best else 9000)
+            settled = {"victim_demand_bps": 1, "victim_goodput_bps": 0.8 if destroys else 1}
+            phase = {"bots_owned": bots, "settled": settled}
+    assert expected <= end.value.value <= 1.1 * expected
 
 
 def test_bots_cannot_be_counted_where_they_are_no_sources():

@@ -94,6 +94,7 @@ def test_the_environment_takes_an_action():
     assert env.step(np.zeros(4))[1] == pytest.approx(1)
 
 
+@pytest.mark.system
 def test_a_folder_with_users_opens_and_its_scenario_repeats_the_run(tmp_path):
     keys = peopled(BOTS | {"cover": True}, crowds=[CROWD], telemetry={"sampling": 10})
     result = scenarios.run(keys, out=tmp_path)
