@@ -173,7 +173,9 @@ class Witness:
             weights=weights,
             budget_bps=estimator.footprint.flood_bps if counted else None,
             delay_s=None if delay is None else delay * self._interval_s,
-            decoys=account.routing.decoys.links.copy() if luring and sample.fabric.parallel else None,
+            decoys=account.routing.decoys.links.copy()
+            if luring and sample.fabric.parallel
+            else None,
             changes=changes + self._shifts,
             predicted_goodput_bps=account.promised_bps,
             observation_error=estimator.surprise_bps / self._unit_bps,

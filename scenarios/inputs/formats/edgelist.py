@@ -13,6 +13,7 @@ from scenarios.inputs.formats.document import (
 from scenarios.inputs.options import TableOptions
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Kind, bps_in, decimal_marks, is_gap, kind_of, parse_number
+from scenarios.inputs.tables.comments import heads_list
 from scenarios.inputs.tables.headings import Heading, end_columns, spelling
 from scenarios.inputs.tables.rows import split_rows
 from scenarios.inputs.tables.sheet import find_list
@@ -49,7 +50,7 @@ def _attribute(heading: Heading, notes: list[str]) -> tuple[str, str] | None:
 
 def parse(text: str, options: TableOptions) -> Document:
     notes: list[str] = []
-    sheet = find_list(*split_rows(text, options, notes, max_rows=MAX_EDGES))
+    sheet = find_list(*split_rows(text, options, notes, max_rows=MAX_EDGES, heads=heads_list))
     if sheet is None:
         raise FileError(
             f"starts with {text.lstrip()[:20]!r}, which is no known format; give GML, GraphML, "

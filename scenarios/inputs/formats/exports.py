@@ -98,7 +98,7 @@ def parse_iperf3(text: str) -> Sheet:
 
 def parse_mrtg(text: str) -> Sheet:
     """Below a line of counters, each row holds the means since the older row that follows it."""
-    rows = split_rows(text, _PLAIN, [], commented_headings=False)[0][1:]
+    rows = split_rows(text, _PLAIN, [])[0][1:]
     for row in rows:
         if len(row.cells) != 5 or not re.fullmatch(r"\d{1,12}", row.cells[0], re.ASCII):
             raise FileError("does not fit an MRTG log; give a time and four rates", row.line)
@@ -116,7 +116,7 @@ def parse_mrtg(text: str) -> Sheet:
 def parse_rrdtool(text: str) -> Sheet:
     """What `rrdtool fetch` prints: its sources' names, and then "time: value value"."""
     names = next(numbered_lines(text))[1].split()
-    rows = split_rows(text, _PLAIN, [], commented_headings=False)[0][1:]
+    rows = split_rows(text, _PLAIN, [])[0][1:]
     for row in rows:
         if len(row.cells) != len(names) + 1 or not row.cells[0].endswith(":"):
             raise FileError("does not fit rrdtool's fetch; give a time and every value", row.line)

@@ -1,7 +1,8 @@
 """Lines that start with # and are no comments: a node called #3, or the headings of savetxt."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from itertools import islice
 
 from scenarios.inputs.tables.cells import Kind, Row, is_unit, kind_of
 from scenarios.inputs.tables.headings import Heading, end_columns
@@ -9,6 +10,9 @@ from scenarios.inputs.tables.headings import Heading, end_columns
 _LINES_OF_HEADINGS = 5
 # numpy.savetxt writes its header as it was given, whatever separates the numbers below.
 _OTHER_SEPARATORS = (r"\s*[,;\t|]\s*", r"\s{2,}", r"\s+(?![(\[])")
+
+Heads = Callable[[list[str]], bool]
+"""Says whether these cells can be the headings of the table that is wanted."""
 
 
 def named_rows(
@@ -35,44 +39,40 @@ def _lists_pairs(rows: list[Row]) -> bool:
 
 
 def heading_rows(
-    comments: list[tuple[int, str]], top: list[Row], names: Collection[str]
+    comments: list[tuple[int, str]], top: list[Row], names: Collection[str], heads: Heads
 ) -> list[Row]:
-    """Return the comments that head a table which has no other headings. `top` is its start.
-
-    Such a comment has a cell for each column, and one of them is a time, a unit, the end of a pair
-    or one of `names`. Prose seldom does.
-    """
+    """Return the comments that head a table which has no other headings. `top` is its start."""
     first = next((row for row in top if row.values()), top[0])
     width = max(len(row.cells) for row in top if row.line >= first.line)
     above = [row for row in top if row.line < first.line and not all(map(is_unit, row.cells))]
-    if any(len(row.cells) >= width for row in above) or end_columns(first.cells):
-        return []
     # A matrix may have no heading above the names of its rows.
     widths = (width, width - 1) if kind_of(first.cells[0]) is Kind.TEXT else (width,)
+    if any(len(row.cells) >= width or heads(row.cells) for row in above) or heads(first.cells):
+        return []
     found = []
-    for line, text in [comment for comment in comments if comment[0] < first.line][
-        -_LINES_OF_HEADINGS:
-    ]:
-        text = text.strip()
+    before = [comment for comment in comments if comment[0] < first.line]
+    for line, text in before[-_LINES_OF_HEADINGS:]:
+        text = text.strip().rstrip(",;|")
         if re.split(r"[\s,;|]", text)[0] not in names:
             text = text.lstrip("#").strip()
-        for parts in (
-            [text],
-            *(re.split(between, text.rstrip(",;|")) for between in _OTHER_SEPARATORS),
-        ):
-            row = Row(line, [part.strip('"') for part in parts])
-            if len(row.cells) in widths and _says_what_columns_hold(row, names):
-                found.append(row)
-                break
+        splits = ([text], *(re.split(between, text) for between in _OTHER_SEPARATORS))
+        rows = (Row(line, [cell.strip('"') for cell in cells]) for cells in splits)
+        fitting = (row for row in rows if len(row.cells) in widths and not row.values())
+        found += islice((row for row in fitting if heads(row.cells)), 1)
     return found
 
 
-def _says_what_columns_hold(row: Row, names: Collection[str]) -> bool:
-    if row.values():
-        return False
-    headings = map(Heading.of, row.cells)
-    if end_columns(row.cells):
+def heads_list(cells: list[str]) -> bool:
+    """The source stands beside the target, unlike in "from A to B"."""
+    ends = end_columns(cells)
+    return ends is not None and abs(ends[0] - ends[1]) == 1
+
+
+def heads_series(cells: list[str], names: Collection[str]) -> bool:
+    """Headings start with the time, mostly have units, or name a column that is wanted."""
+    headings = [Heading.of(cell) for cell in cells]
+    if any(heading.text in names or heading.name in names for heading in headings):
         return True
-    if len(row.cells) == 1 and len(row.cells[0].split()) > 3:
-        return False
-    return any(h.is_time or h.unit or h.text in names or h.name in names for h in headings)
+    with_units = sum(bool(heading.unit) for heading in headings)
+    is_short = len(cells[0].split()) <= 3
+    return is_short and (headings[0].is_time or 2 * with_units >= len(cells))

@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 from scenarios.inputs.options import TableOptions
 from scenarios.inputs.reading import FileError
 from scenarios.inputs.tables.cells import Kind, Row, kind_of
-from scenarios.inputs.tables.comments import heading_rows, named_rows
+from scenarios.inputs.tables.comments import Heads, heading_rows, named_rows
 from scenarios.inputs.tables.headings import Heading, end_columns
 
 SAMPLE_ROWS = 200
@@ -38,11 +38,12 @@ def split_rows(
     notes: list[str],
     names: Collection[str] = (),
     max_rows: int = MAX_ROWS,
-    commented_headings: bool = True,
+    heads: Heads | None = None,
 ) -> tuple[list[Row], str | None]:
     """Return the rows that are not blank, and the separator: None for a single column.
 
-    `names` are those of the nodes or columns that the file is expected to have.
+    `names` are those of the nodes or columns that the file is expected to have. A comment
+    counts as the table's headings if `heads` says that it can.
     """
     if not text.isascii():
         # This turns no-break spaces and full-width digits into plain ones.
@@ -75,8 +76,8 @@ def split_rows(
         comments = [(number, line) for number, line in lines if _COMMENT.match(line)]
         split = [Row(number, _cells(line, separator)) for number, line in comments]
         rows = sorted(rows + named_rows(split, rows, names, notes))
-        if commented_headings:
-            rows = sorted(rows + heading_rows(comments, rows[:SAMPLE_ROWS], names))
+        if heads is not None:
+            rows = sorted(rows + heading_rows(comments, rows[:SAMPLE_ROWS], names, heads))
     return rows, separator
 
 

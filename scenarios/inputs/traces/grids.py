@@ -11,7 +11,7 @@ from scenarios.inputs.tables.cells import Kind, Row, is_gap, kind_of
 from scenarios.inputs.tables.headings import Heading
 from scenarios.inputs.tables.numbering import counts, is_numbered, without_numbering
 from scenarios.inputs.tables.rows import SAMPLE_ROWS
-from scenarios.inputs.traces.labelled import read_labelled
+from scenarios.inputs.traces.labelled import read_labelled, read_pivot, with_one_corner
 from scenarios.inputs.traces.matrices import (
     MAX_NODES,
     Expected,
@@ -26,12 +26,21 @@ _HEADINGS = "head a list of demands like source,target,mbps"
 
 
 def read_grids(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
-    rows = _without_totals(rows)
+    rows = _without_totals(with_one_corner(rows))
     untitled = [*dropwhile(lambda row: not _has_number(row), rows)]
     if untitled and _are_numbered_lines(untitled, expected):
         rows = without_numbering(untitled, rates.notes)
     if labelled := read_labelled(rows, rates, expected):
         return labelled
+    try:
+        return _bare(rows, rates, expected)
+    except FileError:
+        if pivot := read_pivot(rows, rates, expected):
+            return pivot
+        raise
+
+
+def _bare(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
     first = next((index for index, row in enumerate(rows) if _has_number(row)), None)
     if first is None:
         raise FileError("has no rows of numbers; check the export, or set separator")

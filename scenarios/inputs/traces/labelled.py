@@ -19,21 +19,19 @@ from scenarios.inputs.traces.matrices import Expected, Matrices, Pair, Rates, en
 
 def read_labelled(rows: list[Row], rates: Rates, expected: Expected) -> Matrices | None:
     """Return None if the rows are no such matrices."""
-    if (
-        len(rows) > 2
-        and len(rows[1].cells) == 1
-        and end_columns([*rows[1].cells, rows[0].cells[0]])
-    ):
-        # pandas prints what the columns are in the corner, and what the rows are below it.
-        rows = [Row(rows[0].line, [*rows[1].cells, *rows[0].cells[1:]]), *rows[2:]]
     for top, row in enumerate(rows[:SAMPLE_ROWS]):
         if names := _same_names(row, rows[top + 1 : top + 1 + len(row.cells)], expected.size):
             return _matrices(row, names, rows[top + 1 :], rates, expected)
     if kind_of(rows[0].cells[0]) is Kind.TEXT and rows[0].values():
         names = [*dict.fromkeys(row.cells[0] for row in rows)]
         is_square = len(names) + 1 == max(len(row.cells) for row in rows)
-        if is_square and not _some_names(rows[0], rows[1:], Expected()):
+        if is_square and not {*names[1:2]} & {*rows[0].cells}:
             return _matrices(Row(0, names), names, rows, rates, expected)
+    return None
+
+
+def read_pivot(rows: list[Row], rates: Rates, expected: Expected) -> Matrices | None:
+    """Read matrices in which some nodes have no row or no column, or return None."""
     for top, row in enumerate(rows[:SAMPLE_ROWS]):
         if names := _some_names(row, rows[top + 1 : top + SAMPLE_ROWS], expected):
             return _matrices(row, names, rows[top + 1 :], rates, expected)
@@ -76,7 +74,7 @@ def _some_names(top: Row, below: list[Row], expected: Expected) -> list[str]:
         starts |= set(map(spelling, expected.names))
     elif len(names) < 2 or not all(map(str.isdecimal, names)):
         return []  # a bare matrix below a title
-    elif is_gap(corner) and len(below) + 1 == width:
+    elif corner and is_gap(corner):
         return []  # a bare matrix with gaps on its diagonal
     return [] if starts.isdisjoint(map(spelling, names)) else names
 
@@ -145,3 +143,14 @@ def _check_labels(
             raise FileError(f"no column is called {label!r}; did you mean {name!r}?", labels[label])
     if rowless:
         notes.append(f"it has no row for {listing([*map(repr, rowless)], 5)}; those rates are 0")
+
+
+def with_one_corner(rows: list[Row]) -> list[Row]:
+    """pandas prints what the columns are in the corner, and what the rows are below it."""
+    if (
+        len(rows) < 3
+        or len(rows[1].cells) > 1
+        or not end_columns(rows[1].cells + rows[0].cells[:1])
+    ):
+        return rows
+    return [Row(rows[0].line, rows[1].cells + rows[0].cells[1:]), *rows[2:]]

@@ -45,6 +45,12 @@ class Expected:
     size: int | None = None
     """How many the user says that the file has."""
 
+    def is_headed_by(self, cells: list[str]) -> bool:
+        """Say whether these are the network's nodes or, without one, include the nodes wanted."""
+        if self.likely is None:
+            return bool(self.names) and {*self.names} <= {*cells}
+        return len(cells) > 1 and all(cell in self.names for cell in cells[1:])
+
 
 @dataclass(frozen=True, eq=False)
 class Matrices:

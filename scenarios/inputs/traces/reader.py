@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from scenarios.inputs.formats import GRAFANA
 from scenarios.inputs.formats.document import Document
 from scenarios.inputs.options import TraceOptions
 from scenarios.inputs.reading import FileError, Reading, blaming
+from scenarios.inputs.tables.comments import heads_series
 from scenarios.inputs.tables.rows import SAMPLE_ROWS, split_rows
 from scenarios.inputs.tables.sheet import Sheet, find_table, require_room
 from scenarios.inputs.traces.columns import rate_columns, time_columns
@@ -57,7 +59,8 @@ def _table(path: Path, options: TraceOptions, notes: list[str], single: bool) ->
 
     def table(commented_headings: bool) -> tuple[str, Series]:
         names = _names(options.columns, (options.time_column, options.series_column))
-        rows = split_rows(text, options, notes, names, commented_headings=commented_headings)
+        heads = partial(heads_series, names=names) if commented_headings else None
+        rows = split_rows(text, options, notes, names, heads=heads)
         sheet = replace(find_table(*rows), from_grafana=form is GRAFANA)
         between = _SEPARATORS.get(sheet.separator or "")
         return f"{form.name} with {between}" if between else form.name, played(sheet)

@@ -11,6 +11,7 @@ from scenarios.inputs.formats.document import Document
 from scenarios.inputs.formats.syntax import load_json
 from scenarios.inputs.options import DemandOptions
 from scenarios.inputs.reading import FileError
+from scenarios.inputs.tables.comments import heads_list
 from scenarios.inputs.tables.headings import Heading
 from scenarios.inputs.tables.rows import SAMPLE_ROWS, split_rows
 from scenarios.inputs.tables.sheet import find_list, find_table
@@ -67,7 +68,11 @@ def _parse(
         if isinstance(content, Document):
             return from_document(content, options, notes)
         return from_columns(content, options, notes)
-    rows, separator = split_rows(text, options, notes, expected.names)
+
+    def heads(cells: list[str]) -> bool:
+        return heads_list(cells) or _heads_pairs(cells) or expected.is_headed_by(cells)
+
+    rows, separator = split_rows(text, options, notes, expected.names, heads=heads)
     if any(_heads_pairs(row.cells) for row in rows[:SAMPLE_ROWS]):
         sheet = replace(find_table(rows, separator), from_grafana=form is GRAFANA)
         return from_columns(sheet, options, notes)
