@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from defender.action import Action
     from defender.catalogue import built_in
     from defender.checker import DefenderError, check_defender
+    from defender.demotion.policy import Demoting
     from defender.interface import (
         Belief,
         Defender,
@@ -23,6 +24,7 @@ __all__ = [
     "Belief",
     "Defender",
     "DefenderError",
+    "Demoting",
     "Explains",
     "Measurement",
     "Network",
@@ -32,7 +34,12 @@ __all__ = [
     "built_in",
     "check_defender",
 ]
-_HOMES = {"DefenderError": "checker", "check_defender": "checker", "built_in": "catalogue"}
+_HOMES = {
+    "DefenderError": "checker",
+    "Demoting": "demotion.policy",
+    "built_in": "catalogue",
+    "check_defender": "checker",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -120,8 +120,9 @@ class Network:
     sample_interval_s: float
     max_move: float = 1.0
     routes: Routes | None = None
+    origins: Indices | None = None
     targets: Indices | None = None
-    """In a network, the number of the node at which each pair ends."""
+    """In a network, the numbers of the nodes at which each pair starts and ends."""
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)

@@ -232,6 +232,8 @@ class Config(Table):
             if self.defender.kind in NEED_SOURCES:
                 problem = "limits sources, which the router agent cannot do; use another kind"
                 raise FieldError(("kind",), f"{self.defender.kind} {problem}")
+            if self.defender.demote:
+                raise FieldError(("demote",), "is only for the emulator so far; remove it")
             if self.defender.install_delay_s:
                 raise FieldError(("install_delay",), "is only for the emulator; remove it")
             self.defender.check(len(self.links))

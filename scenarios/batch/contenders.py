@@ -8,6 +8,7 @@ from defender.config.errors import InputError, suggest
 from defender.interface import DefenderFactory
 from defender.policies import DEFAULT_KIND, KINDS
 from scenarios.batch.own_code import names_code, own
+from scenarios.schema.files import load
 from scenarios.schema.scenario import Scenario
 from scenarios.simulation.runner import is_undefended, player_name
 
@@ -24,6 +25,8 @@ class Contender:
 
     def is_undefended(self, scenario: Scenario) -> bool:
         kind = self.overrides.get("defender.kind")
+        if "defender.demote" in self.overrides:
+            scenario = load(scenario, self.overrides)
         return kind is not None and is_undefended(scenario, kind)
 
 

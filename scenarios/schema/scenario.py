@@ -402,6 +402,8 @@ class Scenario(Table):
         elif self.defender.kind in NEED_SOURCES:
             problem = f"{self.defender.kind} limits sources; add users in [traffic]"
             raise FieldError(("defender", "kind"), problem)
+        elif self.defender.demote:
+            raise FieldError(("defender", "demote"), "needs sources; add users in [traffic]")
         elif (self.telemetry.sampling or 1) > 1:
             raise FieldError(("telemetry", "sampling"), "needs sources; add users in [traffic]")
 

@@ -65,6 +65,9 @@ class Environment(gymnasium.Env[Observation, ArrayLike | Action]):
     def __init__(self, scenario: Scenario, attacker: AttackerFactory | None = None) -> None:
         if scenario.sample_count < 2:
             raise InputError(f"{scenario.name}: duration: leaves no step; give two samples or more")
+        if scenario.defender.demote:
+            cure = "remove it, and give `step` an Action"
+            raise InputError(f"{scenario.name}: defender.demote: cannot act on your steps; {cure}")
         self.scenario, self._attacker = scenario, attacker
         self.network = network_of(scenario)
         self._routes = self.network.routes or Routes.parallel(self.network.capacity_bps)

@@ -195,6 +195,8 @@ def _undefended_kinds(scenario: Scenario) -> list[str]:
 
 
 def is_undefended(scenario: Scenario, defender: str) -> bool:
+    if scenario.defender.demote:
+        return False
     return defender in _undefended_kinds(scenario) or len(scenario.links) == 1
 
 

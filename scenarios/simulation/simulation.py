@@ -12,7 +12,7 @@ import simpy.rt
 from defender.agent import Agent
 from defender.config.errors import InputError
 from defender.config.tables import FieldError, place_text
-from defender.interface import DefenderFactory, Measurement, Network, Queue
+from defender.interface import Defender, DefenderFactory, Measurement, Network, Queue
 from defender.metrics.reading import Reading
 from emulator.attackers.interface import Attacker, AttackerFactory, Target
 from emulator.clock import At, Turn, instant
@@ -66,6 +66,7 @@ def network_of(scenario: Scenario) -> Network:
         sample_interval_s=scenario.sample_interval_s,
         max_move=scenario.defender.max_move,
         routes=None if scenario.routing is None else defenders_routes(scenario.routing),
+        origins=None if scenario.routing is None else scenario.routing.sources.copy(),
         targets=None if scenario.routing is None else scenario.routing.targets.copy(),
     )
 
@@ -76,6 +77,19 @@ def _own_defender(scenario: Scenario) -> DefenderFactory:
     except FieldError as error:
         raise InputError(f"{scenario.name}: {place_text(error.place)}: {error}") from None
     return scenario.defender.build
+
+
+def _defender(
+    scenario: Scenario, own: DefenderFactory | None, network: Network, rng: np.random.Generator
+) -> Defender:
+    """A script's defender demotes only if the scenario asks for that."""
+    defender, settings = (own or _own_defender(scenario))(network, rng), scenario.defender
+    by_default = settings.demotes and own is None and bool(scenario.traffic.users)
+    if not (by_default if settings.demote is None else settings.demote):
+        return defender
+    from defender.demotion.policy import Demoting
+
+    return Demoting(defender, network)
 
 
 def _engine(scenario: Scenario, seed: np.random.SeedSequence) -> Engine:
@@ -119,9 +133,9 @@ class Simulation:
         self.max_lag_s = 0.0
         self._paced = bool(speed)
         self.stop_requested = False
-        build_defender = players.defender or _own_defender(scenario)
         self.defender_rng = np.random.default_rng(defender)
-        self.agent = Agent(build_defender(self.network, self.defender_rng), self.network)
+        playing = _defender(scenario, players.defender, self.network, self.defender_rng)
+        self.agent = Agent(playing, self.network)
         self._telemetry = Telemetry(scenario, np.random.default_rng(telemetry))
         self.users = users_of(scenario)
         self._engine = _engine(scenario, engine)

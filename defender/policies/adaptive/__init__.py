@@ -13,6 +13,7 @@ from defender.policies.settings import PolicySettings
 
 class Settings(PolicySettings):
     steers_networks = True
+    demotes = True
 
     def build(self, network: Network, rng: np.random.Generator) -> Defender:
         if network.routes is None and len(network.names) == 1:

@@ -127,7 +127,7 @@ def test_it_comes_to_hold_a_split_that_is_as_good_as_any_that_it_has_played():
     def attacker(target, rng):
         return Cutter(target, 2, rng.uniform(0.3, 1, len(target.links)), 0.0)
 
-    keys = {"duration": "12s", "network": {"file": "Rediris", "queue": "flood-first"}}
+    keys = {"duration": "16s", "network": {"file": "Rediris", "queue": "flood-first"}}
     samples = scenarios.run(backbone("Rediris", 1, **keys), attacker=attacker).samples
     share = samples["goodput_bps"] / samples["demand_bps"]
     assert samples["traffic_moved"][-20:].max() == 0
