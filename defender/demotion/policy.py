@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from defender.action import Action, rules_of
 from defender.demotion import saved
-from defender.demotion.scores import Priorities, Scores
+from defender.demotion.scores import Scores
 from defender.demotion.tuning import Tuning
 from defender.interface import (
     Belief,
@@ -23,6 +24,7 @@ from defender.interface import (
 )
 from defender.routing.fabric import TINY, Fabric
 
+Priorities = NDArray[np.int8]
 DEFAULT_TUNING = Tuning()
 
 
@@ -44,7 +46,7 @@ class Demoting:
         self, defender: Defender, network: Network, tuning: Tuning = DEFAULT_TUNING
     ) -> None:
         self._defender, self._network, self._tuning = defender, network, tuning
-        self._fabric, self._scores = Fabric.of(network), Scores(network, tuning)
+        self._fabric, self.scores = Fabric.of(network), Scores(network, tuning)
         self._full_s = -math.inf
         if hasattr(defender, "initial_split"):
             self.initial_split = defender.initial_split
@@ -53,11 +55,15 @@ class Demoting:
         sources = measurement.sources
         if sources is None:
             return self._defender.step(measurement)
-        self._scores.learn(measurement, sources)
+        self.scores.learn(measurement, sources)
         if not self._is_needed(measurement):
             return self._defender.step(measurement)
-        priority = self._scores.priorities()
-        action = Action.of(self._defender.step(self._trusted(measurement, sources, priority)))
+        odds = self.scores.odds()
+        routed = self._routed(measurement, sources, odds[sources.source])
+        action = Action.of(self._defender.step(routed))
+        priority = np.zeros(len(odds), np.int8)
+        for step in self._tuning.odds_steps:
+            priority += odds > step
         return replace(action, priority=_lowest(priority, rules_of(action).priority))
 
     def explain(self) -> Belief:
@@ -66,7 +72,7 @@ class Demoting:
     def state(self) -> dict[str, Any]:
         """Return the defender's own state, with the scores under the key `demotion`."""
         own = self._defender.state() if isinstance(self._defender, Persists) else {}
-        return own | {"demotion": saved.dump(self._scores, self._network)}
+        return own | {"demotion": saved.dump(self.scores, self._network)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take up a saved state, which may be that of the defender alone."""
@@ -77,7 +83,7 @@ class Demoting:
             saved.load(state.get("demotion"), scores, self._network)
         if isinstance(self._defender, Persists):
             self._defender.restore({key: state[key] for key in state if key != "demotion"})
-        self._scores = scores
+        self.scores = scores
 
     def _is_needed(self, measurement: Measurement) -> bool:
         """Return whether a link has been full of late."""
@@ -88,20 +94,21 @@ class Demoting:
             self._full_s = measurement.time_s
         return measurement.time_s - self._full_s <= self._tuning.hold_s
 
-    def _trusted(
-        self, measurement: Measurement, sources: Sources, priority: Priorities
-    ) -> Measurement:
-        """Return the measurement without the least trusted traffic.
+    def _routed(self, measurement: Measurement, sources: Sources, odds: Vector) -> Measurement:
+        """Return the measurement without the traffic that is not worth routing.
 
-        That is the first to be lost, and also the first to be held back by senders that back off.
+        That is a pair's traffic at the lowest priority, if hardly any of its users are likely to
+        be in it. It is the first to be lost, and the first to be held back where senders back off.
         """
         routes, sent_bps = self._fabric.routes, measurement.sent_bps
-        shown = priority[sources.source] < self._tuning.unrouted
-        pairs = len(routes.first_route) - 1
-        offered_bps, shown_bps = (
-            np.bincount(sources.pair, rates_bps, pairs) + TINY
-            for rates_bps in (sources.rate_bps, sources.rate_bps * shown)
-        )
+
+        def by_pair(rates_bps: Vector) -> Vector:
+            return np.bincount(sources.pair, rates_bps, len(routes.first_route) - 1)
+
+        lowest, users_bps = odds > self._tuning.odds_steps[-1], sources.rate_bps / (1 + odds)
+        hidden = by_pair(users_bps * lowest) < self._tuning.tolerance * by_pair(users_bps)
+        offered_bps = by_pair(sources.rate_bps) + TINY
+        shown_bps = offered_bps - hidden * by_pair(sources.rate_bps * lowest)
         share = shown_bps / np.minimum(offered_bps, routes.per_pair(sent_bps) + TINY)
         sent_bps = sent_bps * np.minimum(share, 1.0)[routes.pair]
         delivered_bps = np.minimum(measurement.delivered_bps, sent_bps)

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from defender.action import LOWEST_PRIORITY, MAX_SOURCE_NUMBER
+from defender.action import MAX_SOURCE_NUMBER
 from defender.demotion.scores import Scores
 from defender.demotion.table import NONE
 from defender.interface import Network
 
 Amount = Annotated[float, Field(ge=0, le=1e18)]
+Pair = Annotated[int, Field(ge=NONE, lt=2**31)]
 
 
 class Saved(BaseModel):
@@ -32,8 +33,9 @@ class Saved(BaseModel):
     started_ago_s: list[Amount]
     scores: list[Amount]
     alibis: list[Amount]
-    priorities: list[Annotated[int, Field(ge=0, le=LOWEST_PRIORITY)]]
-    pairs: list[list[Annotated[int, Field(ge=NONE, lt=2**31)]]]
+    odds: list[Amount]
+    pairs: list[Pair]
+    habits: list[list[Pair]]
 
 
 def dump(scores: Scores, network: Network) -> dict[str, Any]:
@@ -50,20 +52,21 @@ def dump(scores: Scores, network: Network) -> dict[str, Any]:
         "started_ago_s": (scores.clock_s - rows.started_s[held]).tolist(),
         "scores": rows.score[held].tolist(),
         "alibis": rows.alibis[held].tolist(),
-        "priorities": rows.priority[held].tolist(),
-        "pairs": rows.pairs[held].tolist(),
+        "odds": rows.odds[held].tolist(),
+        "pairs": rows.pair[held].tolist(),
+        "habits": rows.habits[held].tolist(),
     }
 
 
 def _check(saved: Saved, scores: Scores, network: Network) -> None:
     if saved.links != list(network.names):
         raise ValueError(f"the scores are of other links: {', '.join(saved.links)}")
-    of_sources = saved.seen_ago_s, saved.started_ago_s, saved.scores, saved.alibis, saved.priorities
+    of_sources = saved.seen_ago_s, saved.started_ago_s, saved.scores, saved.alibis, saved.odds
     for name, count, lists in (
         ("pair", len(scores.surge.usual), (saved.usual, saved.usual_s)),
         ("kind", len(scores.lessons.hostile), (saved.ordinary, saved.hostile)),
-        ("source", len(saved.sources), (*of_sources, saved.pairs)),
-        ("habit", scores.table.rows.pairs.shape[1], saved.pairs),
+        ("source", len(saved.sources), (*of_sources, saved.pairs, saved.habits)),
+        ("habit", scores.table.rows.habits.shape[1], saved.habits),
     ):
         if any(len(values) != count for values in lists):
             raise ValueError(f"the scores do not have one value for each {name}")
@@ -86,7 +89,8 @@ def load(stored: Any, scores: Scores, network: Network) -> None:
         (rows.score, np.array(saved.scores)),
         (rows.alibis, np.array(saved.alibis)),
         (rows.kind, lessons.kinds(np.array(saved.scores), np.array(saved.alibis))),
-        (rows.priority, np.array(saved.priorities)),
-        (rows.pairs, np.array(saved.pairs)),
+        (rows.odds, np.array(saved.odds)),
+        (rows.pair, np.array(saved.pairs)),
+        (rows.habits, np.array(saved.habits)),
     ):
         column[places[held]] = values[held]

@@ -1,9 +1,8 @@
-"""The odds that a session is an attack's, and the priorities that follow from them."""
+"""The odds that a session is an attack's."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from defender.demotion.lessons import STRANGER, Lessons
 from defender.demotion.surge import Surge
@@ -11,8 +10,6 @@ from defender.demotion.table import NONE, Table
 from defender.demotion.tuning import Tuning
 from defender.interface import Indices, Measurement, Network, Sources, Vector
 from defender.routing.fabric import Fabric
-
-Priorities = NDArray[np.int8]
 
 
 class Scores:
@@ -44,19 +41,15 @@ class Scores:
         self.lessons.learn(kinds, odds, seconds)
         self._record(places, pairs, suspicion, odds)
 
-    def priorities(self) -> Priorities:
-        """Return them by number. An idle source gets what a next session of its kind would."""
-        rows = self.table.rows
-        by_kind = self._steps(self.surge.mean_excess * self.lessons.ratios)
-        own = np.where(rows.seen_s >= self._busy_s, rows.priority, by_kind[rows.kind])
+    def odds(self) -> Vector:
+        """Return them by number. An idle source has those of a next session of its kind."""
+        rows, by_kind = self.table.rows, self.surge.mean_excess * self.lessons.ratios
+        own = np.where(rows.seen_s >= self._busy_s, rows.odds, by_kind[rows.kind])
         if self.table.numbers <= len(own):
             return own
-        priorities, held = np.full(self.table.numbers, by_kind[STRANGER]), rows.source != NONE
-        priorities[rows.source[held]] = own[held]
-        return priorities
-
-    def _steps(self, odds: Vector) -> Priorities:
-        return np.searchsorted(self._tuning.odds_steps, odds).astype(np.int8)
+        odds, held = np.full(self.table.numbers, by_kind[STRANGER]), rows.source != NONE
+        odds[rows.source[held]] = own[held]
+        return odds
 
     def _new_sessions(
         self, sources: Sources, busy_s: float, now_s: float
@@ -65,7 +58,7 @@ class Scores:
         places = self.table.admit(sources.source, busy_s)
         rows, known = self.table.rows, places != NONE
         places, pairs = places[known], sources.pair[known]
-        new = (rows.seen_s[places] < busy_s) | (rows.pairs[places, 0] != pairs)
+        new = (rows.seen_s[places] < busy_s) | (rows.pair[places] != pairs)
         rows.seen_s[places] = now_s
         return places[new], pairs[new]
 
@@ -76,7 +69,7 @@ class Scores:
         """
         rates, novelty = self.surge.usual_rate, self._tuning.novelty
         shares = rates / np.bincount(self._origins, rates)[self._origins]
-        past = self.table.rows.pairs[places]
+        past = self.table.rows.habits[places]
         visits, sessions = (past == pairs[:, None]).sum(axis=1), (past != NONE).sum(axis=1)
         return (visits / shares[pairs] + novelty) / (sessions + novelty)
 
@@ -85,9 +78,11 @@ class Scores:
         rows, tuning = self.table.rows, self._tuning
         kept = np.exp((rows.started_s[places] - self.clock_s) / tuning.fading_s)
         scores = kept * rows.score[places] + np.log1p(suspicion)
-        alibis = kept * rows.alibis[places] + (suspicion < tuning.alibi)
+        innocent = suspicion < tuning.alibi
+        alibis = kept * rows.alibis[places] + innocent
         rows.score[places], rows.alibis[places] = scores, alibis
         rows.kind[places] = self.lessons.kinds(scores, alibis)
-        rows.priority[places] = self._steps(odds)
-        rows.started_s[places] = self.clock_s
-        rows.pairs[places] = np.column_stack([pairs, rows.pairs[places, :-1]])
+        rows.odds[places] = odds
+        rows.started_s[places], rows.pair[places] = self.clock_s, pairs
+        cleared = places[innocent]
+        rows.habits[cleared] = np.column_stack([pairs[innocent], rows.habits[cleared, :-1]])

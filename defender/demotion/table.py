@@ -18,10 +18,11 @@ class Rows(NamedTuple):
     score: Vector
     alibis: Vector
     kind: NDArray[np.int8]
-    priority: NDArray[np.int8]
-    """That of its latest session."""
-    pairs: NDArray[np.int32]
-    """Those of its latest sessions, the newest first."""
+    pair: NDArray[np.int32]
+    odds: Vector
+    """These two are of its latest session."""
+    habits: NDArray[np.int32]
+    """The pairs of its latest alibis, the newest first."""
 
 
 def blank(count: int, habits: int) -> Rows:
@@ -35,8 +36,9 @@ def blank(count: int, habits: int) -> Rows:
         score=filled(0),
         alibis=filled(0),
         kind=filled(0, np.int8),
-        priority=filled(0, np.int8),
-        pairs=np.full((count, habits), NONE, np.int32),
+        pair=filled(NONE, np.int32),
+        odds=filled(0),
+        habits=np.full((count, habits), NONE, np.int32),
     )
 
 
