@@ -17,7 +17,7 @@ NOISE_SIGMAS = 2.0
 class Reactive:
     """Each route sheds `gain` times what it lost, and its pair's routes with room take that up.
 
-    The split also drifts back home, by `recovery` of the way each sample.
+    The split also drifts back to the ordinary routing, by `recovery` of the way each sample.
     """
 
     def __init__(self, network: Network, gain: float, recovery: float) -> None:

@@ -60,7 +60,7 @@ class FloodGauge:
 
 
 class SpareRoom:
-    """Each route keeps the part of its home share that floods leave free; the rest goes by room.
+    """Each route keeps the part of its ordinary share that floods leave; the rest goes by room.
 
     On parallel links that is a split in proportion to capacity less flood. With `memory_s` the
     flood is a moving average with that time constant.

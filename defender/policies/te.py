@@ -17,7 +17,7 @@ from defender.policies.settings import PolicySettings
 CROWDING_COST = 0.01
 """What a bit/s costs inside a link's headroom, where one that is not carried costs 1."""
 HOP_COST = 1e-4
-"""What a bit/s costs for each hop away from home. It only settles ties."""
+"""What a bit/s costs for each hop off the ordinary routing. It only settles ties."""
 FULL = 0.98
 """On a link this full, senders that back off send less than they want to."""
 MEMORY_S = 10.0
@@ -30,14 +30,14 @@ def most_traffic(
 ) -> Vector:
     """Return the rate of each route that carries the most of the demand within the links' room.
 
-    Of those it prefers one that leaves each link its headroom, and then one near home.
+    Of those it prefers one that leaves each link its headroom, and then one near `home`.
     """
     links, count, pairs = len(room_bps), len(routes.home), len(pairs_bps)
     easy_bps = np.maximum(room_bps - headroom_bps, 0)
     home_bps = routes.home * pairs_bps[routes.pair]
     if (routes.per_link(home_bps, links) <= easy_bps).all():
         return home_bps
-    # The variables: each pair's rate at home, each route's rate besides, and each link's crowding.
+    # The variables: each pair's ordinary rate, each route's rate besides, each link's crowding.
     at_home = sparse.csr_array((routes.home, (routes.pair, np.arange(count))), (pairs, count))
     usable = np.flatnonzero(routes.along(np.minimum, room_bps) > 0)
     choices = sparse.vstack([at_home, sparse.eye_array(count, format="csr")[usable]]).tocsr()
@@ -73,7 +73,7 @@ def _link_losses(routes: Routes, sent_bps: Vector, delivered_bps: Vector, links:
 class Central:
     """Averages the measurements of each period, solves, and applies the answer `delay_s` later.
 
-    Demand that fits nowhere stays at home.
+    Demand that fits nowhere keeps to the ordinary routing.
     """
 
     def __init__(self, network: Network, period_s: float, delay_s: float, headroom: float) -> None:

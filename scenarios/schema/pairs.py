@@ -222,8 +222,8 @@ class Pairs:
             others = f" (nor for {len(lacking) - 1:,} more pairs)" if len(lacking) > 1 else ""
             yield (
                 f"no path leads back from {target!r} to {source!r}{others}, so real TCP would "
-                "deliver nothing; here its acknowledgements return outside the network, and are "
-                "never lost; add a link back"
+                "deliver nothing; here its acknowledgements retrace the route as if all its links "
+                "ran both ways; add a link back"
             )
 
     def flows(self, each: int) -> tuple[int, ...]:

@@ -49,7 +49,7 @@ def heading_rows(
     widths = (width, width - 1) if kind_of(first.cells[0]) is Kind.TEXT else (width,)
     if any(len(row.cells) >= width or heads(row.cells) for row in above) or heads(first.cells):
         return []
-    found = []
+    found: list[Row] = []
     before = [comment for comment in comments if comment[0] < first.line]
     for line, text in before[-_LINES_OF_HEADINGS:]:
         text = text.strip().rstrip(",;|")

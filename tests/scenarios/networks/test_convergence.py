@@ -132,3 +132,12 @@ def test_tcp_stalls_until_its_acknowledgements_have_found_another_way(demands, s
     samples = scenarios.run(keys, overrides={"network.convergence": "500ms"}).samples
     expected = [60] * 10 + [0] * stalled + [60] * (30 - stalled)
     assert samples["goodput_bps"] / MBIT == pytest.approx(expected)
+
+
+def test_acknowledgements_avoid_a_narrow_link_back_that_the_weights_avoid():
+    narrow = links("BA", directed=True, weight=1000, capacity="100kbit/s")
+    network = {"links": links("AB", directed=True, weight=1) + narrow + links("AC", "CB", weight=1)}
+    traffic = {"kind": "tcp", "pairs": [{"source": "A", "target": "B", "flows": 4}]}
+    figures = settled(triangle(network=network, traffic=traffic, engine="packet"))
+    assert figures["goodput_bps"] > 95 * MBIT
+    assert figures["link_utilisation"][1] == 0
