@@ -17,6 +17,10 @@ class FileError(ValueError):
         self.line = line or 0
 
 
+class EmptyError(FileError):
+    """A file with no data, which in a series of files is only a gap."""
+
+
 @contextmanager
 def blaming(file: object) -> Iterator[None]:
     """Put a file's name in front of whatever is found wrong with it."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from scenarios.inputs.formats.document import Document
 from scenarios.inputs.formats.syntax import load_json
-from scenarios.inputs.reading import FileError
+from scenarios.inputs.reading import EmptyError, FileError
 from scenarios.inputs.tables.sheet import Sheet
 
 
@@ -68,7 +68,7 @@ FORMATS = (
 
 def tell_format(text: str) -> Format:
     if not text.strip():
-        raise FileError("is empty; export it again")
+        raise EmptyError("is empty; export it again")
     for known in FORMATS:
         if re.match(known.mark, text, re.DOTALL | re.IGNORECASE):
             return known

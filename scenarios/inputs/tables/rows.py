@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import chain, islice, pairwise
 
 from scenarios.inputs.options import TableOptions
-from scenarios.inputs.reading import FileError
+from scenarios.inputs.reading import EmptyError, FileError
 from scenarios.inputs.tables.cells import Kind, Row, kind_of
 from scenarios.inputs.tables.comments import Heads, heading_rows, named_rows
 from scenarios.inputs.tables.headings import Heading, end_columns
@@ -70,7 +70,7 @@ def split_rows(
         line = rows[-1].line + 1 if rows else 1
         raise FileError("a quote opens here and never closes; close or remove it", line)
     if not rows:
-        raise FileError("is empty; export it again")
+        raise EmptyError("is empty; export it again")
     if _COMMENT.search(text):
         lines = enumerate(_lines(text, comments=True), 1)
         comments = [(number, line) for number, line in lines if _COMMENT.match(line)]

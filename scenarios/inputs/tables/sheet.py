@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import zip_longest
 
 from emulator.topology.network import listing
-from scenarios.inputs.reading import FileError
+from scenarios.inputs.reading import EmptyError, FileError
 from scenarios.inputs.tables.cells import (
     Cell,
     Kind,
@@ -113,7 +113,7 @@ def find_list(rows: list[Row], separator: str | None) -> Sheet | None:
     while body and _SUMMARY.fullmatch(body[-1].cells[0]) and not all(map(body[-1].cell, ends)):
         body.pop()
     if not body:
-        raise FileError("has nothing below its headings; check the export")
+        raise EmptyError("has nothing below its headings; check the export")
     for row in body:
         if not all(map(row.cell, ends)):
             raise FileError("lacks its source or its target; add it, or remove the row", row.line)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from defender.config.errors import InputError
 from emulator.links import Vector
 from emulator.topology.network import listing
 from scenarios.inputs.options import DemandOptions
-from scenarios.inputs.reading import FileError, blaming
+from scenarios.inputs.reading import EmptyError, FileError, blaming
 from scenarios.inputs.tables.dates import seconds_between
 from scenarios.inputs.tables.sheet import MAX_RATES
 from scenarios.inputs.traces.matrices import Matrices, Pair
@@ -59,14 +60,26 @@ def _matrices(
     apart, skipped = set(files) - {file for file in matrices if file.suffix == usual}, []
     for file in files:
         try:
-            with blaming(file):
-                yield file, *read(file)
-        except InputError:
-            if file not in apart:
-                raise
-            skipped.append(file.name)
+            yield file, *read(file)
+        except (FileError, InputError) as error:
+            if file in apart:
+                skipped.append(file.name)
+            elif isinstance(error, EmptyError):
+                yield file, "", Matrices("", [], [], [0], lambda _: (np.zeros((1, 0)), ""))
+            else:
+                with blaming(file):
+                    raise
     if skipped:
         notes.append(f"these files hold no matrix and are skipped: {listing(skipped, 5)}")
+
+
+class _File(NamedTuple):
+    """The rates that one file gives, and the columns of the series to which they belong."""
+
+    name: str
+    stamp: str | None
+    columns: list[int]
+    rates_bps: Vector
 
 
 def joined(
@@ -75,34 +88,42 @@ def joined(
     """A pair that a file leaves out is idle at that time. A file with no demands is a gap."""
     nodes: dict[str, int] = {}
     column: dict[Pair, int] = {}
-    rows: list[tuple[list[int], Vector]] = []
-    stamps, shapes, unit = {}, set(), ""
-    for file, kind, part in _matrices(files, read, notes):  # noqa: B007 (the last one serves)
+    rows: list[_File] = []
+    model, kind, unit = None, "", ""
+    for file, form, part in _matrices(files, read, notes):
         with blaming(file):
-            shapes.add(part.named or part.layout)
-            if len(part.lines) > 1 or len(shapes) > 1:
+            if not part.pairs:
+                if options.gaps == "refuse":
+                    raise FileError('holds no demands; remove it, or set gaps = "hold" or "zero"')
+                rows.append(_File(file.name, part.stamp, [], np.zeros(0)))
+                continue
+            model, kind = model or part, form
+            if len(part.lines) > 1 or (part.named or part.layout) != (model.named or model.layout):
                 raise FileError("does not fit the series; give one matrix to a file, all alike")
-            if not part.pairs and options.gaps == "refuse":
-                raise FileError('holds no demands; remove it, or set gaps = "hold" or "zero"')
             places = [nodes.setdefault(name, len(nodes)) for name in part.nodes]
             pairs = [(places[i], places[j]) for i, j in part.pairs]
-            if len(rows) == MAX_FILES or (len(rows) + 1) * len(column.keys() | pairs) > MAX_RATES:
+            if len(rows) >= MAX_FILES or (len(rows) + 1) * len(column.keys() | pairs) > MAX_RATES:
                 notes.append(
                     f"only the first {len(rows):,} of its {len(files):,} files are read, since the "
                     f"limits are {MAX_FILES:,} files and {MAX_RATES:,} rates; a pattern such as "
                     '"folder/*-200403*" picks others'
                 )
                 break
-            rates_bps, unit = part.rates([*part.pairs]) if pairs else (np.zeros((1, 0)), unit)
-        rows.append(([column.setdefault(pair, len(column)) for pair in pairs], rates_bps[0]))
-        stamps[file.name] = part.stamp or ""
-    grid, times_s = np.zeros((len(rows), len(column) + 1)), _times_s(stamps, options)
-    for row, (columns, rates_bps) in zip(grid, rows, strict=True):
-        row[columns or slice(None)] = rates_bps if columns else np.nan
+            rates_bps, unit = part.rates([*part.pairs])
+        columns = [column.setdefault(pair, len(column)) for pair in pairs]
+        rows.append(_File(file.name, part.stamp, columns, rates_bps[0]))
+    if model is None:
+        raise FileError("holds no demands; give the files that do")
+    if model.stamp and not options.step_s:  # an empty file with no time is a row that is missing
+        rows = [row for row in rows if row.stamp or row.columns]
+    grid, times_s = np.zeros((len(rows), len(column) + 1)), _times_s(rows, options)
+    for matrix, row in zip(grid, rows, strict=True):
+        matrix[row.columns] = row.rates_bps
+    grid[[not row.columns for row in rows]] = np.nan
     if times_s is not None:
         grid, times_s = grid[times_s.argsort()], np.sort(times_s)
     return f"{len(rows):,} files of {kind}", replace(
-        part,
+        model,
         nodes=[*nodes],
         pairs=column.keys(),
         lines=[0] * len(rows),
@@ -112,8 +133,9 @@ def joined(
     )
 
 
-def _times_s(stamps: dict[str, str], options: DemandOptions) -> Vector | None:
-    """Return the time of each file, given by its name. With a step they only set the order."""
+def _times_s(rows: list[_File], options: DemandOptions) -> Vector | None:
+    """Return the time of each file. With a step, the times only set the order."""
+    stamps = {row.name: row.stamp or "" for row in rows}
     try:
         return _stamped_s(stamps, options) if any(stamps.values()) else None
     except FileError:

@@ -21,7 +21,7 @@ from scenarios.inputs.traces.matrices import (
     every_pair,
 )
 
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt)", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt|all)", re.IGNORECASE)
 _HEADINGS = "head a list of demands like source,target,mbps"
 
 
@@ -72,7 +72,8 @@ def _without_totals(rows: list[Row]) -> list[Row]:
     if len(rows) > 2 and _TOTAL.fullmatch(rows[-1].cells[0]):
         rows = rows[:-1]
     for top, (row, first) in enumerate(pairwise(rows[:SAMPLE_ROWS])):
-        if _TOTAL.fullmatch(row.cells[-1]) and first.cells[0] in row.cells:
+        is_labelled = first.cells[0] in row.cells or kind_of(first.cells[0]) is Kind.TEXT
+        if _TOTAL.fullmatch(row.cells[-1]) and len(row.cells) > 1 and is_labelled:
             last = max(len(each.cells) for each in rows[top:]) - 1
             below = (Row(line, cells[:last]) for line, cells in rows[top + 1 :])
             return [Row(row.line, row.cells[:-1]), *below]

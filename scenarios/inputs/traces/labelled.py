@@ -25,7 +25,8 @@ def read_labelled(rows: list[Row], rates: Rates, expected: Expected) -> Matrices
     if kind_of(rows[0].cells[0]) is Kind.TEXT and rows[0].values():
         names = [*dict.fromkeys(row.cells[0] for row in rows)]
         is_square = len(names) + 1 == max(len(row.cells) for row in rows)
-        if is_square and not {*names[1:2]} & {*rows[0].cells}:
+        heads_the_others = len(names) > 1 and names[1] in rows[0].cells
+        if is_square and not heads_the_others:
             return _matrices(Row(0, names), names, rows, rates, expected)
     return None
 
@@ -43,7 +44,7 @@ def read_pivot(rows: list[Row], rates: Rates, expected: Expected) -> Matrices | 
 def _same_names(top: Row, below: list[Row], size: int | None) -> list[str]:
     """Return the names in a row, if the rows below it start with the same names."""
     if not below or spelling(below[0].cells[0]) not in spelling(" ".join(top.cells)):
-        return []
+        return []  # which is quick to see, even in a wide matrix
     for names in (top.cells[1:], top.cells):
         starts = {spelling(row.cells[0]) for row in below[: len(names)]}
         fits = all(len(row.cells) <= len(names) + 1 for row in below[: len(names)])

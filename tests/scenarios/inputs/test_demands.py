@@ -249,6 +249,7 @@ def test_a_node_that_is_spelt_in_two_ways_over_time_is_not_counted_twice(demands
     [
         ("source,A,B,C\nA,,10,20\nB,5,,15", {"AB": 10, "AC": 20, "BA": 5, "BC": 15}),
         (",B,C\nA,10,20\nB,,15\nC,5,0", {"AB": 10, "AC": 20, "BC": 15, "CB": 5}),
+        ("source,B,C,All\nA,10,20,30\nB,,1,1\nAll,10,21,31", {"AB": 10, "AC": 20, "BC": 1}),
         ("source,B,C\nA,10,20", {"AB": 10, "AC": 20}),
         ("to/from,A,B\nC,1,2\nA,0,3", {"AC": 1, "BC": 2, "BA": 3}),
         (",0,1,2\n0,0,10,0\n1,0,0,0\n2,5,0,0", {"AB": 10, "CA": 5}),
@@ -368,6 +369,14 @@ def test_a_file_with_no_demands_is_a_gap(series):
     assert "its gaps (2) hold" in held.reading.notes[-1]
     with pytest.raises(InputError, match=r"20240302\.txt: holds no demands"):
         series(totals, gaps="refuse")
+
+
+@pytest.mark.parametrize("nothing", ["", "source,target,mbps\n", "<network><demands/></network>"])
+def test_any_empty_file_in_a_folder_is_a_gap(tmp_path, nothing):
+    for name, text in enumerate([nothing, "source,target,mbps\nA,B,5", nothing]):
+        (tmp_path / str(name)).write_text(text)
+    found = read_demands(tmp_path, DemandOptions(step="1s", gaps="zero"), TRIANGLE)
+    assert found.rates_bps.ravel().tolist() == [0, 5e6, 0]
 
 
 def test_a_folder_beyond_the_limit_gives_its_first_matrices_and_says_so(series, monkeypatch):
