@@ -25,7 +25,6 @@ from defender.interface import (
 from defender.routing.fabric import TINY, Fabric
 
 Priorities = NDArray[np.int8]
-DEFAULT_TUNING = Tuning()
 
 
 def _lowest(first: Priorities, second: Priorities | None) -> Priorities:
@@ -39,14 +38,14 @@ def _lowest(first: Priorities, second: Priorities | None) -> Priorities:
 class Demoting:
     """Adds priorities to the answers of a defender, which is not shown the least trusted traffic.
 
-    That traffic yields to all the rest. So the defender counts on its room, and moves nothing for it.
+    That traffic yields to the rest. So the defender counts on its room, and moves nothing for it.
     """
 
-    def __init__(
-        self, defender: Defender, network: Network, tuning: Tuning = DEFAULT_TUNING
-    ) -> None:
-        self._defender, self._network, self._tuning = defender, network, tuning
-        self._fabric, self.scores = Fabric.of(network), Scores(network, tuning)
+    _tuning = Tuning()
+
+    def __init__(self, defender: Defender, network: Network) -> None:
+        self._defender, self._network = defender, network
+        self._fabric, self.scores = Fabric.of(network), Scores(network, self._tuning)
         self._full_s = -math.inf
         if hasattr(defender, "initial_split"):
             self.initial_split = defender.initial_split

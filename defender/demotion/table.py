@@ -64,5 +64,4 @@ class Table:
         for column, empty in zip(rows, blank(1, self._habits), strict=True):
             column[places[admitted]] = empty
         rows.source[places[admitted]] = numbers[admitted]
-        places[strangers[rows.source[places[strangers]] != numbers[strangers]]] = NONE
-        return places
+        return np.where(rows.source[places] == numbers, places, NONE)

@@ -27,6 +27,7 @@ from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import ScenarioLike, write_resolved
 from scenarios.schema.overrides import plain
+from scenarios.schema.scenario import Scenario
 from scenarios.simulation.runner import choose, is_undefended, player_name
 from scenarios.simulation.simulation import Players
 
@@ -218,15 +219,18 @@ class Campaign:
                 players = Players(point.contender.factory if point.contender else None, attacker)
                 if players.defender is None and is_undefended(scenario, scenario.defender.kind):
                     self._undefended.add(point)
-                both = scenario.victim_pairs is not None and self._also_plays_undefended(point)
+                both = self._also_plays_undefended(point, scenario)
                 for run in runs:
                     yield Job(run, scenario, grid.seed_of(run), players, undefended=both)
 
-    def _also_plays_undefended(self, point: Point) -> bool:
+    def _also_plays_undefended(self, point: Point, scenario: Scenario) -> bool:
         """If no defender of a network's sweep is `ecmp`, the first one's jobs play it too."""
+        if scenario.victim_pairs is None:
+            return False
         kinds = [contender.overrides.get("defender.kind") for contender in self.contenders]
         kinds = kinds or self._grid.axes.get("defender.kind", [point.defender])
-        return EQUAL_SPLIT not in kinds and point.contender in (None, *self.contenders[:1])
+        is_played = EQUAL_SPLIT in kinds and not scenario.defender.demote
+        return not is_played and point.contender in (None, *self.contenders[:1])
 
     def _record(self, outcome: Outcome) -> None:
         point = self._grid.point_of(outcome.number)

@@ -71,14 +71,14 @@ def recovery_s(
     whole: Mapping[str, Any],
     settled: Mapping[str, Any],
 ) -> float | None:
-    """Return None, for never, if the phase ends well short and no move has brought goodput up."""
+    """Return None, for never, if the phase ends well short and no action has brought goodput up."""
     flow, stop = leading_flow(whole), min(phase.stop, len(samples))
     onset = _first_flooded(samples, phase.first, stop)
     count = _recovery_samples(samples, onset, stop, settled, flow)
     won = won_back(_share(settled, flow), _share(aggregate(samples, onset, onset + 1), flow))
     rose = settled[flow.goodput] > 0 and (count > 0 or (won or 0) >= NOTHING_WON)
-    if _is_short(settled, flow, scenario.shape.kind == "tcp") and not (
-        rose and whole["traffic_moved"]
-    ):
+    actions = "traffic_moved", "bots_demoted", "limited_bps"
+    acted = any((samples.column(name, phase.first, stop) > 0).any() for name in actions)
+    if _is_short(settled, flow, scenario.shape.kind == "tcp") and not (rose and acted):
         return None
     return round(count * scenario.sample_interval_s, 9)

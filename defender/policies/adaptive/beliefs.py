@@ -51,7 +51,7 @@ _REASONS: dict[AttackerModel | None, str] = {
     "follower": "the flood follows the traffic: spreading it against the worst reply",
 }
 _PLANS = {
-    Plan.HOME: "moving has not paid: back at the home split for now",
+    Plan.HOME: "moving has not paid: back at the ordinary routing for now",
     Plan.DECOYS: "the flood follows the traffic: feeding it decoys",
 }
 
@@ -142,7 +142,7 @@ class Witness:
     def __init__(self, network: Network, changes: int = 0) -> None:
         self._interval_s = network.sample_interval_s
         self._unit_bps = float(network.capacity_bps.max())
-        self.belief = self._calm("no attack: holding the home split", changes, 0.0)
+        self.belief = self._calm("no attack: holding the ordinary routing", changes, 0.0)
         self._known: tuple[int, Vector] | None = None
         self._shifts = 0
         self._consistency = Consistency()
@@ -152,7 +152,9 @@ class Witness:
         sample, alarm, estimator = account.sample, account.alarm, account.estimator
         changes = estimator.changes + alarm.endings
         if not alarm.attacked or not (sample.flood_bps or alarm.calm):
-            doing = "routing around congestion" if alarm.attacked else "holding the home split"
+            doing = (
+                "routing around congestion" if alarm.attacked else "holding the ordinary routing"
+            )
             changes += self._shifts
             self.belief = self._calm(f"no attack: {doing}", changes, account.promised_bps)
             return
