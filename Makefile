@@ -5,7 +5,7 @@ GRAFANA := tests/scenarios/monitoring/grafana
 .PHONY: demo test test-system lint benchmarks-setup
 
 demo: .venv/.installed
-	$(BIN)/floodway compare ripple --defender adaptive,spare-room,te,ecmp --seeds 1 --set duration=22s
+	$(BIN)/floodway compare disguised-crossfire --defender adaptive,acc,te,reactive,spare-room,ecmp --seeds 1
 
 # Workers that start far apart seldom compile the same kernel or build the same fixture twice.
 test: .venv/.installed-dev

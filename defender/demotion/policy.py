@@ -25,6 +25,7 @@ from defender.interface import (
 from defender.routing.fabric import TINY, Fabric
 
 Priorities = NDArray[np.int8]
+_REASON = "sessions surge on full links: serving the suspects last"
 
 
 def _lowest(first: Priorities, second: Priorities | None) -> Priorities:
@@ -47,11 +48,12 @@ class Demoting:
         self._defender, self._network = defender, network
         self._fabric, self.scores = Fabric.of(network), Scores(network, self._tuning)
         self._full_s = -math.inf
+        self._is_demoting = False
         if hasattr(defender, "initial_split"):
             self.initial_split = defender.initial_split
 
     def step(self, measurement: Measurement) -> Vector | Action:
-        sources = measurement.sources
+        sources, self._is_demoting = measurement.sources, False
         if sources is None:
             return self._defender.step(measurement)
         self.scores.learn(measurement, sources)
@@ -63,10 +65,15 @@ class Demoting:
         priority = np.zeros(len(odds), np.int8)
         for step in self._tuning.odds_steps:
             priority += odds > step
+        self._is_demoting = bool(priority.any())
         return replace(action, priority=_lowest(priority, rules_of(action).priority))
 
     def explain(self) -> Belief:
-        return self._defender.explain() if isinstance(self._defender, Explains) else Belief()
+        """A defender that sees no flood cannot know of bots among the users."""
+        belief = self._defender.explain() if isinstance(self._defender, Explains) else Belief()
+        if self._is_demoting and belief.attacker in (None, "none"):
+            return replace(belief, attacker=None, reason=_REASON)
+        return belief
 
     def state(self) -> dict[str, Any]:
         """Return the defender's own state, with the scores under the key `demotion`."""

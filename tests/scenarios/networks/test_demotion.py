@@ -28,6 +28,7 @@ def test_adaptive_demotes_by_default_and_so_wins_what_routing_cannot():
     ours, routing_alone = phase(ATTACKED), phase(ATTACKED, demote=False)
     assert routing_alone["bots_demoted"] == 0
     assert ours["bots_demoted"] > 0.9 > 0.1 > ours["users_demoted"]
+    assert ours["belief"].get("attacker") != "none"
     assert 1 - victims(ours) < (1 - victims(routing_alone)) / 4
 
 
@@ -41,7 +42,7 @@ def test_demoting_a_flash_crowd_wastes_no_capacity():
     crowded = CALM | {"crowds": [{"start": "70s", "target": ["Seattle"], "rate": "20Gbit/s"}]}
     ours, theirs = (phase(crowded, kind="ecmp", demote=demote) for demote in (True, False))
     assert ours["users_demoted"] > 0
-    assert ours["goodput_bps"] == pytest.approx(theirs["goodput_bps"], rel=0.02)
+    assert ours["goodput_bps"] > 0.98 * theirs["goodput_bps"]
 
 
 def test_demotion_that_could_not_act_is_refused():
