@@ -8,9 +8,9 @@ from functools import lru_cache
 from itertools import chain, islice, pairwise
 
 from scenarios.inputs.options import TableOptions
-from scenarios.inputs.reading import FileError
+from scenarios.inputs.reading import EmptyError, FileError
 from scenarios.inputs.tables.cells import Kind, Row, kind_of
-from scenarios.inputs.tables.comments import heading_rows, named_rows
+from scenarios.inputs.tables.comments import Heads, heading_rows, named_rows
 from scenarios.inputs.tables.headings import Heading, end_columns
 
 SAMPLE_ROWS = 200
@@ -38,11 +38,12 @@ def split_rows(
     notes: list[str],
     names: Collection[str] = (),
     max_rows: int = MAX_ROWS,
-    commented_headings: bool = True,
+    heads: Heads | None = None,
 ) -> tuple[list[Row], str | None]:
     """Return the rows that are not blank, and the separator: None for a single column.
 
-    `names` are those of the nodes or columns that the file is expected to have.
+    `names` are those of the nodes or columns that the file is expected to have. A comment
+    counts as the table's headings if `heads` says that it can.
     """
     if not text.isascii():
         # This turns no-break spaces and full-width digits into plain ones.
@@ -69,14 +70,14 @@ def split_rows(
         line = rows[-1].line + 1 if rows else 1
         raise FileError("a quote opens here and never closes; close or remove it", line)
     if not rows:
-        raise FileError("is empty; export it again")
+        raise EmptyError("is empty; export it again")
     if _COMMENT.search(text):
         lines = enumerate(_lines(text, comments=True), 1)
         comments = [(number, line) for number, line in lines if _COMMENT.match(line)]
         split = [Row(number, _cells(line, separator)) for number, line in comments]
         rows = sorted(rows + named_rows(split, rows, names, notes))
-        if commented_headings:
-            rows = sorted(rows + heading_rows(comments, rows[:SAMPLE_ROWS], names))
+        if heads is not None:
+            rows = sorted(rows + heading_rows(comments, rows[:SAMPLE_ROWS], names, heads))
     return rows, separator
 
 

@@ -11,7 +11,7 @@ from scenarios.inputs.tables.cells import Kind, Row, is_gap, kind_of
 from scenarios.inputs.tables.headings import Heading
 from scenarios.inputs.tables.numbering import counts, is_numbered, without_numbering
 from scenarios.inputs.tables.rows import SAMPLE_ROWS
-from scenarios.inputs.traces.labelled import read_labelled
+from scenarios.inputs.traces.labelled import read_labelled, read_pivot, with_one_corner
 from scenarios.inputs.traces.matrices import (
     MAX_NODES,
     Expected,
@@ -21,17 +21,26 @@ from scenarios.inputs.traces.matrices import (
     every_pair,
 )
 
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt)", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sums?|summe|gesamt|all)", re.IGNORECASE)
 _HEADINGS = "head a list of demands like source,target,mbps"
 
 
 def read_grids(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
-    rows = _without_totals(rows)
+    rows = _without_totals(with_one_corner(rows))
     untitled = [*dropwhile(lambda row: not _has_number(row), rows)]
     if untitled and _are_numbered_lines(untitled, expected):
         rows = without_numbering(untitled, rates.notes)
     if labelled := read_labelled(rows, rates, expected):
         return labelled
+    try:
+        return _bare(rows, rates, expected)
+    except FileError:
+        if pivot := read_pivot(rows, rates, expected):
+            return pivot
+        raise
+
+
+def _bare(rows: list[Row], rates: Rates, expected: Expected) -> Matrices:
     first = next((index for index, row in enumerate(rows) if _has_number(row)), None)
     if first is None:
         raise FileError("has no rows of numbers; check the export, or set separator")
@@ -63,7 +72,8 @@ def _without_totals(rows: list[Row]) -> list[Row]:
     if len(rows) > 2 and _TOTAL.fullmatch(rows[-1].cells[0]):
         rows = rows[:-1]
     for top, (row, first) in enumerate(pairwise(rows[:SAMPLE_ROWS])):
-        if _TOTAL.fullmatch(row.cells[-1]) and first.cells[0] in row.cells:
+        is_labelled = first.cells[0] in row.cells or kind_of(first.cells[0]) is Kind.TEXT
+        if _TOTAL.fullmatch(row.cells[-1]) and len(row.cells) > 1 and is_labelled:
             last = max(len(each.cells) for each in rows[top:]) - 1
             below = (Row(line, cells[:last]) for line, cells in rows[top + 1 :])
             return [Row(row.line, row.cells[:-1]), *below]
