@@ -113,3 +113,9 @@ class Engine(Protocol):
 
     def completions(self) -> list[list[Completions]]:
         """Return how each phase's short flows have fared so far, in groups by size, if any."""
+
+    def collect_surplus(self) -> Vector | None:
+        """Return the bits by which each pair's short flows passed its demand since the last call.
+
+        They arrive by chance, so this can be negative. It is None without short flows.
+        """

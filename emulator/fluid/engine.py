@@ -114,5 +114,8 @@ class FluidEngine:
     def completions(self) -> list[list[Completions]]:
         return []
 
+    def collect_surplus(self) -> None:
+        return None
+
     def collect_delays(self) -> tuple[Vector, Vector]:
         return np.empty(0), np.empty(0)

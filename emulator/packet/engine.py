@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,13 @@ from emulator.engine import ROUTE_ROWS, Counter, Load
 from emulator.flows import Completions
 from emulator.links import Link, Vector
 from emulator.packet.delays import Histogram, take_delays
-from emulator.packet.mesh.carrier import Mesh
-from emulator.packet.mesh.links import ParallelMesh
 from emulator.packet.parallel import ParallelLinks
 from emulator.packet.sources import Bursts
 from emulator.routes import Routes
 from emulator.traffic import Traffic, needs_tcp
+
+if TYPE_CHECKING:
+    from emulator.packet.mesh import Mesh
 
 # Python handles Ctrl-C only between two calls of a kernel, so no call is given much more than this.
 PACKETS_PER_CALL = 5e6
@@ -59,11 +60,16 @@ class PacketEngine:
         bursts_rng, tcp_rng, rng = map(np.random.default_rng, seed.generate_state(3, "u8"))
         self._traffic, routes = traffic, routes or Routes.parallel(len(links))
         self._layout = links, traffic, routes, (rng, tcp_rng), phases_s
+        self._short: Mesh | None = None
         self._carrier: Carrier
         if routes.is_parallel and traffic.kind != "tcp":
             self._carrier = ParallelLinks(links, traffic, rng)
         else:
-            self._carrier = (ParallelMesh if routes.is_parallel else Mesh)(*self._layout)
+            from emulator.packet import mesh  # UDP on parallel links starts sooner without it
+
+            kind = mesh.ParallelMesh if routes.is_parallel else mesh.Mesh
+            self._carrier = carrier = kind(*self._layout)
+            self._short = carrier if traffic.flow_sizes else None
         self._bursts = Bursts(traffic, bursts_rng) if traffic.kind == "onoff" else None
         self._now_s = 0.0
         self.collect()
@@ -93,12 +99,17 @@ class PacketEngine:
         return take_delays(self._carrier.histogram())
 
     def completions(self) -> list[list[Completions]]:
-        return self._carrier.completions() if isinstance(self._carrier, Mesh) else []
+        return [] if self._short is None else self._short.completions()
+
+    def collect_surplus(self) -> Vector | None:
+        return None if self._short is None else self._short.take_surplus()
 
     def _carry(self, until_s: float, load: Load) -> None:
         """Advance at one load, in calls of bounded length."""
         carrier, now_s = self._carrier, self._now_s
         if isinstance(carrier, ParallelLinks) and needs_tcp(self._traffic, load.flood):
+            from emulator.packet.mesh import ParallelMesh
+
             network = carrier.network
             self._carrier = carrier = ParallelMesh(*self._layout)
             carrier.inherit(network)

@@ -30,6 +30,7 @@ SOURCE = padded(  # of one class on one route. A packet needs only the first cac
     paused_gaps="f8",  # how far off the next packet was when the source fell silent
     # The route's TCP flows.
     flow_bps="f8",  # what each long one's application writes; infinite for bulk
+    opened_bytes="i8",  # on the wire, of the data of the short ones that have opened
     segment_bytes="i4",
     first_way="u4",
     cubic="?",

@@ -145,9 +145,13 @@ def _events(
         for totals in (whole, last)
     )
     jitter = _USERS_JITTER if scenario.traffic.users else 0.0
+    for name, flow in (("lost_s", EVERYONE), ("victim_lost_s", VICTIMS)):
+        if scenario.shape.flow_sizes is None:
+            of_whole[name] = lost_seconds(*span, flow, jitter)
+        else:  # a sample's own share says little, since a large flow is all offered in one
+            share = whole[flow.goodput] / whole[flow.demand] if whole[flow.demand] else 1.0
+            of_whole[name] = np.maximum(1 - share, 0) * whole["interval_s"]
     of_whole |= {
-        "lost_s": lost_seconds(*span, EVERYONE, jitter),
-        "victim_lost_s": lost_seconds(*span, VICTIMS, jitter),
         "worst_share": worst_share(*span, leading_flow(whole)),
         "link_peak_utilisation": whole["peak_bps"] / capacity_bps,
     }

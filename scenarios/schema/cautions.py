@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from defender.config.units import show_duration, show_rate, show_size
+from defender.config.units import show_duration, show_rate
 from scenarios.inputs.reading import Reading
 from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
@@ -14,7 +14,6 @@ from scenarios.schema.user_cautions import user_cautions
 
 # With less than this share of the buffer that the rule asks, TCP leaves a tenth or more unused.
 SMALL_BUFFER = 0.25
-NOISY_LOAD = 0.05
 
 
 def readings(scenario: Scenario) -> dict[str, Reading]:
@@ -72,17 +71,6 @@ def _short_flows(scenario: Scenario) -> Iterator[str]:
     of_pairs = any(pair.flows for pair in getattr(traffic, "pairs", None) or ())
     if traffic.flow_size is not None and (of_pairs or "flows" in traffic.model_fields_set):
         yield "flows does nothing beside traffic.flow_size, where the rate decides how many arrive"
-    if (sizes := scenario.shape.flow_sizes) is not None:
-        shortest = min(phase.stop - phase.first for phase in scenario.phases)
-        offered_bytes = scenario.peak_demand_bps() / 8 * shortest * scenario.sample_interval_s
-        payloads = np.array(sizes.payload_bytes, dtype=np.float64)
-        typical_bytes = payloads**2 @ sizes.shares / (payloads @ sizes.shares)
-        if offered_bytes and (spread := math.sqrt(typical_bytes / offered_bytes)) > NOISY_LOAD:
-            yield (
-                f"flows of up to {show_size(max(sizes.largest_bytes))} make a phase's load stray "
-                f"from the demand by about {spread:.0%} by chance, and the delivered shares with "
-                "it; judge by the completion times, or lengthen the phases"
-            )
 
 
 def _buffers(scenario: Scenario) -> Iterator[str]:

@@ -199,6 +199,15 @@ class Simulation:
         delays = self._engine.collect_delays()
         self.phase_ends.append(PhaseEnd(self.agent.belief(), *delays, tallies))
 
+    def _offered_bps(self, interval_s: float) -> tuple[float, Vector | None]:
+        """Return a sample's demand and, in a network, each pair's, as short flows have drawn it."""
+        demand_bps, pairs_bps = self.world.carried_demand_bps, self.world.carried_pairs_bps
+        if (surplus_bits := self._engine.collect_surplus()) is None:
+            return demand_bps, pairs_bps
+        mean_bps = demand_bps if pairs_bps is None else pairs_bps
+        offered_bps = np.maximum(mean_bps + surplus_bits / interval_s, 0).round(3)
+        return float(offered_bps.sum()), None if pairs_bps is None else offered_bps
+
     def _lag_s(self, first: bool) -> float | None:
         env = self._env
         if not isinstance(env, simpy.rt.RealtimeEnvironment):
@@ -233,8 +242,9 @@ class Simulation:
                     env.step()
                 interval_s, before_s = instant(now_s - before_s), now_s
                 counts, split, up = world.collect(), world.split, world.up
+                demand_bps, pairs_bps = self._offered_bps(interval_s)
                 if pairs is not None:
-                    by_route, pairs_bps = self._engine.collect_routes(), world.carried_pairs_bps
+                    by_route = self._engine.collect_routes()
                     totals = pairs.add(
                         interval_s, counts, by_route, pairs_bps, split, number > settles
                     )
@@ -252,7 +262,6 @@ class Simulation:
                     self.users.priority, self.users.limit_bps = rules
                 belief = agent.belief()
                 shares = split if pairs is None else pairs.link_shares
-                demand_bps = world.carried_demand_bps
                 sample = now_s, interval_s, demand_bps, counts, shares, up, belief, totals, of_users
                 recorder.add(sample)
                 if paced:

@@ -10,6 +10,7 @@ from scenarios.tables.table import Table
 
 TITLE = "Short flows: the time from the first SYN to the last byte"
 _NOTE = "The times are those of the flows that had finished when the run ended."
+_CUT = "Larger flows are too rare for a run, and are left out of the distribution."
 _COLUMNS = {
     "flows": ("started_flows", "{:,.0f}".format),
     "median": ("p50_completion_s", show_duration),
@@ -19,14 +20,18 @@ _COLUMNS = {
 }
 
 
-def flow_table(rows: Iterable[tuple[Mapping[str, str], Mapping[str, Any]]], by: str = "") -> Table:
+def flow_table(
+    rows: Iterable[tuple[Mapping[str, str], Mapping[str, Any]]],
+    title: str = TITLE,
+    note: str = _NOTE,
+) -> Table:
     """Take, for each row, the cells that say what it is about, and its figures."""
     labels, figures = zip(*rows, strict=True)
     cells = [
         {**about, **{name: or_dash(own[key], show) for name, (key, show) in _COLUMNS.items()}}
         for about, own in zip(labels, figures, strict=True)
     ]
-    return Table.of(TITLE + by, cells, words=len(labels[0]), note="" if by else _NOTE)
+    return Table.of(title, cells, words=len(labels[0]), note=note)
 
 
 def size_tables(phases: Sequence[Mapping[str, Any]], listed: bool) -> list[Table]:
@@ -42,7 +47,9 @@ def size_tables(phases: Sequence[Mapping[str, Any]], listed: bool) -> list[Table
         for phase in phases
         for group in phase[BY_SIZE] or ()
     ]
-    return [flow_table(rows, ", by size")] if len(rows) > len(phases) else []
+    if len(rows) <= len(phases):
+        return []
+    return [flow_table(rows, TITLE + ", by size", "" if listed else _CUT)]
 
 
 def apart_from_flows(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:

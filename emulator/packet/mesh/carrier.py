@@ -102,6 +102,7 @@ class Mesh:
         self._flood_routes = None, self._paths.cross_traffic
         self._nodes: Indices | None = None
         self._packets_per_s = self._planned_s = 0.0
+        self._due_bits = np.zeros(len(routes))  # of short flows, on average
         self._calls = 0
         self._plan_packets = self._packets_left = FIRST_PLAN_PACKETS
         self._follow_paths()
@@ -143,6 +144,8 @@ class Mesh:
         crew = self._crew
         crew.run(now_s, until_s)
         self._calls += 1
+        if self._traffic.flow_sizes is not None:
+            self._due_bits += self._rates_bps[: len(self._routes)] * (until_s - now_s)
         if len(crew.net.parts) == 1 or until_s == now_s:
             return
         if crew.net.handled[0].sum() >= self._packets_left:
@@ -164,9 +167,15 @@ class Mesh:
             other.fill(0)
         return total
 
+    def take_surplus(self) -> Vector:
+        opened_bytes = self._crew.net.sources["opened_bytes"][: len(self._routes)]
+        surplus_bits = np.bincount(self._routes.pair, 8 * opened_bytes - self._due_bits)
+        opened_bytes[:] = self._due_bits[:] = 0
+        return surplus_bits.astype(np.float64)
+
     def completions(self) -> list[list[Completions]]:
         connections = self._crew.connections
-        return connections.completions() if connections and connections.are_short else []
+        return [] if connections is None else connections.completions()
 
     @property
     def _back(self) -> WaysBack | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emulator.clock import instant
 from emulator.flows import MAX_OPEN_FLOWS, Completions
 from emulator.links import Vector
 from emulator.packet.compiled import Table, aligned
@@ -113,7 +114,7 @@ class Connections:
             parts["idle"][part], self.hosts.flows["next"][own] = own[0], np.append(own[1:], NONE)
 
     def first_tally(self, now_s: float) -> int:
-        return (bisect_right(self._phases_s, now_s) - 1) * self._groups
+        return (bisect_right(self._phases_s, instant(now_s)) - 1) * self._groups
 
     def completions(self) -> list[list[Completions]]:
         """Return those of the flows that started in each phase, by the group of their size."""

@@ -120,11 +120,9 @@ class Crew:
             example = self.net, self._hosts, self._shares[0], 0.0, 0.0, False, 0, 0
             self._advance = for_types_of(advance_mesh, *example)
         if division.parts > 1:
-            held = self.net.links["waiting"] + self.net.links["busy"]
+            links, (_, near, far, _) = self.net.links, division
             letters = np.zeros(self.net.boxes.shape, np.int64)
-            np.add.at(
-                letters[0], (division.near, division.far), held * (division.near != division.far)
-            )
+            np.add.at(letters[0], (near, far), (links["waiting"] + links["busy"]) * (near != far))
             self.net = with_room(self.net, letters)
             self.net.rounds["value"] = 0
 

@@ -101,6 +101,7 @@ def open_short_flow(
     _direct(flow, route, source, hosts.ways)
     full_segments, rest = divmod(size.bytes - 1, flow.bytes - HEADER_BYTES)
     flow.backlog, flow.last_bytes = full_segments + 1, HEADER_BYTES + rest + 1
+    source.opened_bytes += size.bytes + HEADER_BYTES * flow.backlog
     flow.end_seq = receiver.end_seq = flow.next_seq + flow.backlog
     flow.connecting, flow.opened_s, flow.tally = True, now_s, part.first_tally + size.group
     hosts.tallies[part.index, flow.tally].started += 1

@@ -40,6 +40,9 @@ def test_a_flood_shows_in_the_phase_that_a_flow_starts_in_and_the_folder_repeats
     each = 2 * 2e6 / 8 / (0.9 * 1054 + 0.1 * 10_378)
     assert [calm["started_flows"], flooded["started_flows"]] == pytest.approx([each] * 2, rel=0.2)
     assert calm["p50_completion_s"] == pytest.approx(0.03 + 8 * (1054 + 162) / 10e6, rel=0.01)
+    small, large = (group["started_flows"] for group in calm["flows_by_size"])
+    assert calm["demand_bps"] == pytest.approx(8 * (1054 * small + 10_378 * large) / 2)
+    assert calm["lost_s"] < 0.1
     assert calm["unfinished_flows"] <= 3
     assert flooded["unfinished_flows"] > 0.3 * each
     assert [group["largest_bytes"] for group in calm["flows_by_size"]] == [1000, 10_000]
@@ -53,10 +56,9 @@ def test_users_make_up_the_load_of_backbone_flows_in_a_network():
     scenario = triangle(engine="packet")
     scenario["traffic"] |= {"kind": "tcp", "flow_size": "backbone", "users": 500}
     result = scenarios.run(scenario, overrides={"duration": "20s"}, defender="ecmp")
-    (phase,), sizes = result.phases, FlowSizes.backbone()
-    expected = phase["demand_bps"] * 20 / 8 / sizes.mean_wire_bytes(1500)
-    assert phase["started_flows"] == pytest.approx(expected, abs=4 * expected**0.5)
-    assert any("by chance" in warning for warning in result.summary["warnings"])
+    (phase,), mean_bytes = result.phases, FlowSizes.backbone().mean_wire_bytes(1500)
+    assert phase["started_flows"] == pytest.approx(90e6 * 20 / 8 / mean_bytes, rel=0.2)
+    assert phase["goodput_bps"] == pytest.approx(phase["demand_bps"], rel=0.05)
 
 
 @pytest.mark.parametrize(
