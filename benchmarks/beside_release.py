@@ -49,27 +49,27 @@ def cases() -> dict[str, dict]:
     gravity = {"kind": "tcp", "matrix": "gravity", "utilisation": 0.8, "flows": 4}
     return {
         "backbone, a bulk TCP flow for each pair": replace(
-            backbone(True), duration_s=20
+            backbone(True), duration_s=10
         ).scenario(),
         "backbone, TCP at 80% load": {
-            "duration": "30s",
+            "duration": "15s",
             "network": {"file": "Geant2009", "scale": 0.02, "metric": "capacity"},
             "traffic": gravity,
         },
-        "backbone, UDP": replace(backbone(False), duration_s=60).scenario(),
-        "2 links, 20 bulk flows": parallel(2, 100, 300, kind="tcp", flows=20),
-        "2 links, 20 bulk flows, flood": parallel(2, 100, 300, 0.8, kind="tcp", flows=20),
+        "backbone, UDP": replace(backbone(False), duration_s=40).scenario(),
+        "2 links, 20 bulk flows": parallel(2, 100, 150, kind="tcp", flows=20),
+        "2 links, 20 bulk flows, flood": parallel(2, 100, 150, 0.8, kind="tcp", flows=20),
         "2 `flood-first` links, the same": parallel(
-            2, 100, 300, 0.8, kind="tcp", flows=20, queue="flood-first"
+            2, 100, 150, 0.8, kind="tcp", flows=20, queue="flood-first"
         ),
         "4 links, 200 flows at 75% load": parallel(
-            4, 100, 150, kind="tcp", flows=200, rate="300Mbit/s"
+            4, 100, 80, kind="tcp", flows=200, rate="300Mbit/s"
         ),
-        "4 links of 1 Gbit/s, 200 bulk flows": parallel(4, 1000, 20, kind="tcp", flows=200),
-        "300 links, 3,000 bulk flows": parallel(300, 100, 3, kind="tcp", flows=3000),
-        "2 links, UDP, flood": parallel(2, 1000, 60, 1, rate="1Gbit/s"),
+        "4 links of 1 Gbit/s, 200 bulk flows": parallel(4, 1000, 10, kind="tcp", flows=200),
+        "300 links, 3,000 bulk flows": parallel(300, 100, 2, kind="tcp", flows=3000),
+        "2 links, UDP, flood": parallel(2, 1000, 20, 1, rate="1Gbit/s"),
         "2 `flood-first` links, UDP, flood": parallel(
-            2, 1000, 40, 1, rate="1Gbit/s", queue="flood-first"
+            2, 1000, 15, 1, rate="1Gbit/s", queue="flood-first"
         ),
     }
 
