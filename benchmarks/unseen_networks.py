@@ -3,9 +3,8 @@
     python benchmarks/unseen_networks.py [--suite fluid|tcp] [--first N] [--count N]
 
 A case is a backbone, a matrix, a queue and an attacker. Every second attacker is a follower that
-answers within the sample. Exits 1 if a target is missed. Cases below 1,000 were used to develop
-`adaptive`, and the worst of the next hundred have been studied; choose a later `--first` for unseen
-ones.
+answers within the sample. Exits 1 if a target is missed. Cases below 2,000 were used to develop
+`adaptive`.
 """
 
 import argparse
@@ -172,7 +171,7 @@ def report(suite: Suite, played: list[tuple[str, bool, dict[str, float]]]) -> bo
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--suite", choices=SUITES, default="fluid")
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int)
     options = parser.parse_args()
     suite = SUITES[options.suite]

@@ -100,8 +100,8 @@ class Tuning:
     """The price of a move for each unit of the forecast's error, lest traffic chase noise."""
     chase: float = 0.2
     """The price of a move that makes a flood jump within a sample, and so hit twice the links."""
-    stall: float = 0.4
-    """The price of moving flows that back off, to be shared among the samples that it serves."""
+    stall: float = 0.45
+    """The price of moving flows that back off on full links, shared among the samples served."""
     sweeps: int = 2
     """How often in one step each pair gets to move."""
     patience: int = 12

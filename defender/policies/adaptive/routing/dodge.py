@@ -11,6 +11,12 @@ from defender.policies.adaptive.tuning import Tuning
 from defender.routing.fabric import TINY
 
 
+def _tightness(sample: Sample) -> float:
+    """Return the mean square of the fullest load on the way. Given room, moved flows catch up."""
+    fullest = sample.fabric.routes.along(np.maximum, np.minimum(sample.load + sample.flood, 1.0))
+    return float(sample.traffic_bps @ fullest**2 / (sample.traffic_bps.sum() + TINY))
+
+
 def move_price(sample: Sample, estimator: Estimator, forecast: Forecast, tuning: Tuning) -> float:
     """A move is paid for once, and serves for as long as the flood then stays.
 
@@ -18,7 +24,7 @@ def move_price(sample: Sample, estimator: Estimator, forecast: Forecast, tuning:
     """
     price = tuning.chase * estimator.footprint.abrupt
     if sample.backs_off:
-        price += tuning.stall
+        price += tuning.stall * _tightness(sample)
     price = price * estimator.rhythm.rate + tuning.hesitation * estimator.mixture.error
     return float(price * (1 - forecast.undecided))
 
@@ -57,14 +63,18 @@ def dodge(
     fabric, routes = sample.fabric, sample.fabric.routes
     load = fabric.loads(traffic_bps)
     links = _links(sample, estimator, forecast, load, tuning)
-    price = tuning.detour * (fabric.home == 0) - forecast.undecided * forecast.discounts
+    moving = move_price(sample, estimator, forecast, tuning)
+    # As the forecast nears a blind guess, whose error is 1/2, the way home gets to be free.
+    blindness = min(2 * estimator.mixture.error, 1.0) ** 2
+    away = tuning.detour + blindness * moving
+    price = away * (fabric.home == 0) - forecast.undecided * forecast.discounts
     paths = Paths(
         first_route=routes.first_route,
         first_hop=routes.first_hop,
         hops=routes.links,
         price=np.where(fabric.whole, price, np.inf),
         start_bps=traffic_bps,
-        move_price=move_price(sample, estimator, forecast, tuning),
+        move_price=moving,
         dead_band=float(tuning.dead_band),
     )
     flow = Flow(traffic_bps.copy(), load.copy(), np.zeros(len(load)), np.zeros(len(load)))
