@@ -109,7 +109,8 @@ class Demoting:
         routes, sent_bps = self._fabric.routes, measurement.sent_bps
 
         def by_pair(rates_bps: Vector) -> Vector:
-            return np.bincount(sources.pair, rates_bps, len(routes.first_route) - 1)
+            sums_bps = np.bincount(sources.pair, rates_bps, len(routes.first_route) - 1)
+            return sums_bps.astype(np.float64)
 
         lowest, users_bps = odds > self._tuning.odds_steps[-1], sources.rate_bps / (1 + odds)
         hidden = by_pair(users_bps * lowest) < self._tuning.tolerance * by_pair(users_bps)

@@ -1,5 +1,6 @@
 """What is remembered of each source, in a table of bounded size."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ def blank(count: int, habits: int) -> Rows:
     )
 
 
+def _columns(first: Rows, second: Rows) -> Iterator[tuple[Any, Any]]:
+    return zip(first, second, strict=True)
+
+
 class Table:
     """A source's place is its number modulo the size. The table grows as far as it is used."""
 
@@ -57,11 +62,13 @@ class Table:
         self.numbers = max(self.numbers, int(numbers.max(initial=NONE)) + 1)
         if (missing := min(self.numbers, self._size) - len(self.rows.source)) > 0:
             more = blank(missing, self._habits)
-            self.rows = Rows(*map(np.concatenate, zip(self.rows, more, strict=True)))
+            self.rows = Rows._make(
+                np.concatenate([old, new]) for old, new in _columns(self.rows, more)
+            )
         rows = self.rows
         strangers = np.flatnonzero(rows.source[places] != numbers)
         admitted = strangers[rows.seen_s[places[strangers]] < idle_s]
-        for column, empty in zip(rows, blank(1, self._habits), strict=True):
+        for column, empty in _columns(rows, blank(1, self._habits)):
             column[places[admitted]] = empty
         rows.source[places[admitted]] = numbers[admitted]
         return np.where(rows.source[places] == numbers, places, NONE)

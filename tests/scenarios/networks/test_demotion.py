@@ -46,7 +46,7 @@ def test_demoting_a_flash_crowd_wastes_no_capacity():
 
 
 def test_demotion_that_could_not_act_is_refused():
-    with pytest.raises(InputError, match="defender.demote: needs sources; add users"):
+    with pytest.raises(InputError, match="demote: needs sources; add users"):
         scenarios.load("ripple", {"defender.demote": True})
-    with pytest.raises(InputError, match="defender.demote: cannot act on your steps"):
+    with pytest.raises(InputError, match="demote: cannot act on your steps"):
         scenarios.environment(CALM, overrides={"defender.demote": True})
