@@ -22,5 +22,8 @@ def test_the_scores_open_whole_and_find_the_bots_in_a_run_with_no_calm():
         return defender
 
     changes = {"attacks.0.start": "0s", "duration": "40s"}
-    phase = scenarios.run(FOLDER / "demoting.toml", defender=restored, overrides=changes).phases[0]
-    assert phase["bots_demoted"] > 0.7 > 0.2 > phase["users_demoted"]
+    scenario = scenarios.load(FOLDER / "demoting.toml", changes)
+    fresh = scenarios.run(scenario).phases[0]
+    known = scenarios.run(scenario, defender=restored, overrides={"defender.demote": False})
+    assert known.phases[0]["bots_demoted"] > 0.9 > fresh["bots_demoted"]
+    assert known.phases[0]["goodput_bps"] > fresh["goodput_bps"]
