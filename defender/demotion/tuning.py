@@ -10,8 +10,8 @@ class Tuning:
     """The time over which the present rate of new sessions is counted."""
     usual_s: float = 600.0
     """The time over which the usual rate is learned."""
-    creep: float = 0.02
-    """What a second of a surge counts towards the usual rate, so that a lasting rise ends it."""
+    creep: float = 0.002
+    """What a second of a surge counts towards the usual rate, so a rise is usual in hours."""
     sigmas: float = 3.0
     """A link's surge within so many deviations of counting noise is chance."""
     background: float = 0.25
