@@ -21,6 +21,7 @@ _GROUPS = {
     "user_offered": "What the users offered",
     "user_demoted": "What they offered below the top priority",
     "user_demoted_goodput": "The demoted users' bytes that arrived",
+    "user_limited": "The users' bytes that limits cut off",
     "bot_offered": "What the bots among them offered",
     "bot_demoted": "What those bots offered below the top priority",
 }

@@ -1,5 +1,7 @@
 """An attacker's bots, which differ from users only in where their sessions go, and how often."""
 
+import math
+
 import numpy as np
 
 from emulator.links import Vector
@@ -7,6 +9,8 @@ from emulator.users.senders import IDLE, Odds, Senders
 
 HASTE = 2.0
 """A flood that is short of its rate starts sessions at most this many times as often as usual."""
+BUILD_UP_SESSIONS = math.log(HASTE / (HASTE - 1))
+"""So it reaches its rate after this many times the mean length of a session."""
 
 
 class SourceBots:

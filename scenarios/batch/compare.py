@@ -10,7 +10,7 @@ from defender.policies import KINDS, NEED_KEYS
 from scenarios.batch import comparison as stored
 from scenarios.batch.bots import BotDial
 from scenarios.batch.budgets import Cost, Dial, Player, search_budgets
-from scenarios.batch.comparison import Comparison, judge
+from scenarios.batch.comparison import EQUAL_SPLIT, Comparison, judge
 from scenarios.batch.contenders import Contender, Defenders, contenders_of, option_text
 from scenarios.batch.jobs import Job, Outcome, Pool
 from scenarios.batch.own_code import Own
@@ -66,7 +66,7 @@ class Contest:
                 self._left_out[contender.name] = str(error).removeprefix(origin)
         self.contenders = list(self._scenarios)
         self._undefended = next(
-            (c.name for c in self.contenders if c.is_undefended(scenario)), None
+            (c.name for c, loaded in self._scenarios.items() if c.is_undefended(loaded)), None
         )
         # Seed by seed, so that an interrupted comparison still has every defender.
         self._runs = [(seed, contender) for seed in self._seeds for contender in self.contenders]
@@ -172,6 +172,13 @@ class Contest:
         options += [dial.option for dial in self._dials]
         return shlex.join(["floodway", "compare", files.SCENARIO, *options])
 
+    def _titles(self) -> dict[str, str]:
+        """Return the verdict's words for the rivals whose names do not say enough."""
+        plain = "an equal split" if self.scenario.network is None else "the ordinary routing"
+        titles = {EQUAL_SPLIT: f"{plain} ({EQUAL_SPLIT})"}
+        demoting = (c.name for c, loaded in self._scenarios.items() if loaded.defender.demote)
+        return titles | {name: f"{name} with demotion" for name in demoting}
+
     def _summary(self) -> dict[str, Any]:
         searched = len(self._found) == len(self._dials)
         return {
@@ -192,7 +199,7 @@ class Contest:
                 if outcome.summary is None
             ]
             + self._search_failures,
-            **judge(self.summaries(), self._with_no_defence("summary")),
+            **judge(self.summaries(), self._with_no_defence("summary"), self._titles()),
             **self._costs(),
         }
 

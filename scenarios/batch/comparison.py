@@ -123,9 +123,8 @@ def _margin(difference: Estimate, unit: str) -> str:
     return f"{text} (95% confidence: {least:.1f}{unit} to {most:.1f}{unit})"
 
 
-def _against(ours: dict[int, float], name: str, theirs: dict[int, float], shares: bool) -> str:
+def _against(ours: dict[int, float], rival: str, theirs: dict[int, float], shares: bool) -> str:
     """Shares differ by percentage points, and rates by per cent."""
-    rival = f"an equal split ({name})" if name == EQUAL_SPLIT else name
     if not ours.keys() & theirs.keys():
         return f"It shares no finished seed with {rival}."
     if any(ours.values()) and not any(theirs.values()):
@@ -137,7 +136,7 @@ def _against(ours: dict[int, float], name: str, theirs: dict[int, float], shares
     return f"It {verb} {rival} by {_margin(over, ' points' if shares else '%')}."
 
 
-def verdict(runs: Mapping[str, Runs], baseline: str | None) -> str:
+def verdict(runs: Mapping[str, Runs], baseline: str | None, titles: Mapping[str, str]) -> str:
     """Hold the first defender against the baseline, and against the best of the others."""
     if baseline is None:
         return "No run finished."
@@ -156,8 +155,8 @@ def verdict(runs: Mapping[str, Runs], baseline: str | None) -> str:
     if others:
         # Of two that differ only by rounding, the baseline is the one to name.
         best = max(others, key=lambda name: means[name] * (1 + 1e-9 * (name == baseline)))
-        rivals = dict.fromkeys((baseline, best))
-        sentences += [_against(scores[first], name, scores[name], victims) for name in rivals]
+        for name in dict.fromkeys((baseline, best)):
+            sentences.append(_against(scores[first], titles.get(name, name), scores[name], victims))
     return " ".join(sentences)
 
 
@@ -165,7 +164,9 @@ def baseline_among(names: list[str]) -> str | None:
     return EQUAL_SPLIT if EQUAL_SPLIT in names else next(reversed(names), None)
 
 
-def judge(summaries: Mapping[str, Runs], undefended: Runs) -> dict[str, Any]:
+def judge(
+    summaries: Mapping[str, Runs], undefended: Runs, titles: Mapping[str, str]
+) -> dict[str, Any]:
     """Return the baseline, the verdict and the figures, given the runs with no defence by seed."""
     runs = {
         name: {seed: _judged(summary, undefended.get(seed)) for seed, summary in by_seed.items()}
@@ -175,6 +176,6 @@ def judge(summaries: Mapping[str, Runs], undefended: Runs) -> dict[str, Any]:
     reference = {} if baseline is None else runs[baseline]
     return {
         "baseline": baseline,
-        "verdict": verdict(runs, baseline),
+        "verdict": verdict(runs, baseline, titles),
         "defenders": [_figures(name, runs[name], reference) for name in runs],
     }

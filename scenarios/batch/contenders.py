@@ -8,7 +8,6 @@ from defender.config.errors import InputError, suggest
 from defender.interface import DefenderFactory
 from defender.policies import DEFAULT_KIND, KINDS
 from scenarios.batch.own_code import names_code, own
-from scenarios.schema.files import load
 from scenarios.schema.scenario import Scenario
 from scenarios.simulation.runner import is_undefended, player_name
 
@@ -23,11 +22,9 @@ class Contender:
     text: str | None = None
     """What `--defender` takes to give the same, if anything does."""
 
-    def is_undefended(self, scenario: Scenario) -> bool:
-        kind = self.overrides.get("defender.kind")
-        if "defender.demote" in self.overrides:
-            scenario = load(scenario, self.overrides)
-        return kind is not None and is_undefended(scenario, kind)
+    def is_undefended(self, loaded: Scenario) -> bool:
+        """`loaded` is the scenario with these overrides."""
+        return self.factory is None and is_undefended(loaded, loaded.defender.kind)
 
 
 DefenderLike = str | Mapping[str, Any] | DefenderFactory | Contender

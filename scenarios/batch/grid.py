@@ -31,6 +31,7 @@ class Point:
     defender: str
     digest: str = ""
     error: str = ""
+    is_undefended: bool = False
 
     def __str__(self) -> str:
         chosen = [f"{key}={cell(value)}" for key, value in self.values.items()]
@@ -160,13 +161,15 @@ class Grid:
             kind = str(values.get("defender.kind") or self.scenario.defender.kind)
             name = contender.name if contender else kind
             try:
-                digest = _digest(self.resolve(values, contender), scratch)
+                scenario = self.resolve(values, contender)
+                digest = _digest(scenario, scratch)
             except InputError as error:
                 if "unknown key" in str(error) and not self._changes_kinds():
                     raise
                 yield Point(values, contender, runs, name, error=describe(error))
             else:
-                yield Point(values, contender, runs, name, digest)
+                idle = (contender or Contender(name)).is_undefended(scenario)
+                yield Point(values, contender, runs, name, digest, is_undefended=idle)
 
     def point_of(self, run: int) -> Point:
         return self.points[run // len(self.seeds)]

@@ -12,7 +12,6 @@ from typing import IO, Any
 
 from defender.config.errors import InputError
 from scenarios.batch import sweep_folder as stored
-from scenarios.batch.comparison import EQUAL_SPLIT
 from scenarios.batch.contenders import Defenders, option_text
 from scenarios.batch.fingerprints import fingerprint, floodway_code
 from scenarios.batch.grid import Grid, Point, Together
@@ -21,14 +20,14 @@ from scenarios.batch.journal import JOURNAL, Entry, append, open_journal, read_j
 from scenarios.batch.own_code import Own
 from scenarios.batch.progress import Observer
 from scenarios.batch.sweep_folder import Sweep, assemble
+from scenarios.batch.sweep_verdict import DEFENDER_KEY
 from scenarios.batch.table import TABLE, run_rows, write_table
 from scenarios.batch.values import Seeds, cell, seeds_text, typed
 from scenarios.results import folder as files
 from scenarios.schema.cautions import cautions
 from scenarios.schema.files import ScenarioLike, write_resolved
 from scenarios.schema.overrides import plain
-from scenarios.schema.scenario import Scenario
-from scenarios.simulation.runner import choose, is_undefended, player_name
+from scenarios.simulation.runner import choose, player_name
 from scenarios.simulation.simulation import Players
 
 _IDENTITY = {
@@ -104,7 +103,6 @@ class Campaign:
             "warnings": cautions(self.scenario),
         }
         self._entries: dict[int, Entry] = {}
-        self._undefended: set[Point] = set()
         self._journal: IO[bytes] | None = None
         self.stored_in: Path | None = None
 
@@ -212,34 +210,31 @@ class Campaign:
             observer.advance(len(self._entries), failed, len(self))
 
     def _jobs(self) -> Iterator[Job]:
+        """Where there are victims and no defender leaves them undefended, the first's job does."""
         grid, attacker = self._grid, self.attacker and self.attacker.factory
+        covered = {_setting(point) for point in grid.points if point.is_undefended}
         for point in grid.points:
             if runs := [run for run in point.runs if run not in self._entries]:
                 scenario = grid.resolve(point.values, point.contender)
                 players = Players(point.contender.factory if point.contender else None, attacker)
-                if players.defender is None and is_undefended(scenario, scenario.defender.kind):
-                    self._undefended.add(point)
-                both = self._also_plays_undefended(point, scenario)
+                missing = scenario.victim_pairs is not None and _setting(point) not in covered
+                both = missing and point.contender in (None, *self.contenders[:1])
                 for run in runs:
                     yield Job(run, scenario, grid.seed_of(run), players, undefended=both)
 
-    def _also_plays_undefended(self, point: Point, scenario: Scenario) -> bool:
-        """If no defender of a network's sweep is `ecmp`, the first one's jobs play it too."""
-        if scenario.victim_pairs is None:
-            return False
-        kinds = [contender.overrides.get("defender.kind") for contender in self.contenders]
-        kinds = kinds or self._grid.axes.get("defender.kind", [point.defender])
-        is_played = EQUAL_SPLIT in kinds and not scenario.defender.demote
-        return not is_played and point.contender in (None, *self.contenders[:1])
-
     def _record(self, outcome: Outcome) -> None:
         point = self._grid.point_of(outcome.number)
-        undefended = outcome if point in self._undefended else outcome.undefended
+        undefended = outcome if point.is_undefended else outcome.undefended
         rows = run_rows(outcome, undefended.summary if undefended else None)
         entry = Entry(outcome.number, point.defender, point.digest, rows)
         if self._journal is not None:
             append(self._journal, entry)
         self._entries[entry.run] = entry
+
+
+def _setting(point: Point) -> str:
+    """Return what the points that differ only in their defender have in common."""
+    return repr([value for key, value in point.values.items() if key != DEFENDER_KEY])
 
 
 def _refusal(out: Path, words: str) -> InputError:

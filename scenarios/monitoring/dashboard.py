@@ -150,7 +150,6 @@ def _goodput() -> Lines:
         "percentunit",
         steps={0: "red", DELIVERED_SHARE: "orange", 0.98: "green"},
     )
-    lost = _Q.bits("dropped", LEGITIMATE)
     history = graph(
         "Goodput",
         "Rates count the agent's own time, so they hold at any pace of a run.",
@@ -162,7 +161,9 @@ def _goodput() -> Lines:
         [
             stat("Delivered", "Legitimate traffic delivered.", delivered, "bps"),
             share,
-            stat("Lost", "Legitimate traffic dropped.", lost, "bps", colour="orange"),
+            stat(
+                "Lost", "Legitimate traffic dropped or cut off.", _Q.lost(), "bps", colour="orange"
+            ),
         ],
         [history],
     ]

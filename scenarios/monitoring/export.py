@@ -27,7 +27,7 @@ MAX_VALUES = 500_000
 MIN_STEP_S = 0.01
 """Prometheus keeps whole milliseconds, and rounds down."""
 
-_SERIES_PER_LINK, _OTHER_SERIES = 18, 31
+_SERIES_PER_LINK, _OTHER_SERIES, _USERS_SERIES = 18, 31, 12
 _FATES = ("sent_bps", "delivered_bps", "dropped_bps")
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -81,6 +81,7 @@ def _stride(result: Result, step_s: float | None) -> int:
     interval_s = result.scenario.sample_interval_s
     if step_s is None:
         series = _SERIES_PER_LINK * len(result.samples.links) + _OTHER_SERIES
+        series += _USERS_SERIES if result.scenario.traffic.users else 0
         step_s = interval_s * len(result.samples) * series / MAX_VALUES
     return max(math.ceil(max(step_s, MIN_STEP_S) / interval_s - 1e-9), 1)
 

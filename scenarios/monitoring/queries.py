@@ -69,9 +69,14 @@ class Queries:
         """In bit/s, from end to end: a network's links count a packet at every hop."""
         return f"8 * {self._summed('goodput_bytes', AGENT)}"
 
+    def lost(self) -> str:
+        """The legitimate bit/s that links dropped or, where there are users, limits cut off."""
+        dropped = self.bits("dropped", LEGITIMATE)
+        return f"({dropped} + 8 * {self._summed('user_limited_bytes', AGENT)} or {dropped})"
+
     def offered(self) -> str:
-        """The legitimate bit/s that were sent. A packet arrives or is dropped, but only once."""
-        return f"({self.goodput()} + {self.bits('dropped', LEGITIMATE)})"
+        """The legitimate bit/s that were sent. A packet arrives or is lost, but only once."""
+        return f"({self.goodput()} + {self.lost()})"
 
     def delivered_share(self) -> str:
         return f"{self.goodput()} / ({self.offered()} > 0)"

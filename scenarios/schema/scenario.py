@@ -172,6 +172,12 @@ class Scenario(Table):
         victims = attacked[routing.sources] | attacked[routing.targets]
         return victims if victims.any() else None
 
+    @property
+    def demotes(self) -> bool:
+        """Whether the scenario's own defender plays with demotion beside it."""
+        by_default = self.defender.demotes and bool(self.traffic.users)
+        return by_default if self.defender.demote is None else self.defender.demote
+
     @cached_property
     def sample_count(self) -> int:
         """The last sample is shorter where the interval does not divide the duration."""

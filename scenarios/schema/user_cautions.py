@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from defender.config.tables import place_text
 from defender.config.units import show_duration, show_rate
+from emulator.users.botnet import BUILD_UP_SESSIONS
 from emulator.users.census import USUAL_ACTIVITY, Census
 from scenarios.schema.routed_attacks import RoutedAttack
 from scenarios.schema.scenario import Scenario
@@ -21,6 +22,12 @@ def user_cautions(scenario: Scenario) -> Iterator[str]:
             yield f"crowds[{index}] starts at {crowd.start_s:.9g} s, when the run is over"
     if census is not None:
         yield from _timing(scenario)
+        if scenario.defender.demote and len(census.origins) == 1:
+            yield (
+                "defender.demote does nothing with only one pair, since it looks for the pairs "
+                "that surge more than others; use a [network] with several"
+            )
+    starts_s = [*(attack.start_s for attack in scenario.attacks), scenario.duration_s]
     for place, attack in scenario.routed_attacks():
         if attack.may_count_bots and attack.bots:
             yield (
@@ -28,7 +35,10 @@ def user_cautions(scenario: Scenario) -> Iterator[str]:
                 f'many nodes write bot_nodes, and for that node bots = ["{attack.bots[0]}"]'
             )
         if census is not None and attack.disguised:
-            yield from (f"{place_text(place)} {words}" for words in _bots(scenario, census, attack))
+            index = int(place[1])
+            lasts_s = min(starts_s[index + 1], scenario.duration_s) - starts_s[index]
+            for words in _bots(scenario, census, attack, lasts_s):
+                yield f"{place_text(place)} {words}"
 
 
 def _timing(scenario: Scenario) -> Iterator[str]:
@@ -46,7 +56,9 @@ def _timing(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _bots(scenario: Scenario, census: Census, attack: RoutedAttack) -> Iterator[str]:
+def _bots(
+    scenario: Scenario, census: Census, attack: RoutedAttack, lasts_s: float
+) -> Iterator[str]:
     assert scenario.routing is not None
     useful = attack.useful_hosts(scenario.routing)
     if len(useful) and not census.counts[useful].any():
@@ -61,6 +73,12 @@ def _bots(scenario: Scenario, census: Census, attack: RoutedAttack) -> Iterator[
         yield (
             f"sends about {show_rate(cover_bps)} of cover from the start of the run, beside a "
             f"demand of {show_rate(demand_bps)}, which may fill links before the attack"
+        )
+    build_up_s = BUILD_UP_SESSIONS * (scenario.traffic.session_s or SESSION_S)
+    if not attack.abrupt and 0 < lasts_s < build_up_s:
+        yield (
+            f"is over after {show_duration(lasts_s)}, and its flood takes "
+            f"{show_duration(build_up_s)} to build up; shorten traffic.session or add abrupt = true"
         )
     if attack.duty is not None and not attack.abrupt:
         yield "lets its sessions run their course, which smooths its pulses; add abrupt = true"

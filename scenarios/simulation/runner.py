@@ -197,7 +197,8 @@ def _undefended_kinds(scenario: Scenario) -> list[str]:
 def is_undefended(scenario: Scenario, defender: str) -> bool:
     if scenario.defender.demote:
         return False
-    return defender in _undefended_kinds(scenario) or len(scenario.links) == 1
+    has_no_choice = len(scenario.links) == 1 and not scenario.traffic.users
+    return has_no_choice or defender in _undefended_kinds(scenario)
 
 
 def play_undefended(scenario: Scenario, players: Players) -> Result:

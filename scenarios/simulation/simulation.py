@@ -83,9 +83,8 @@ def _defender(
     scenario: Scenario, own: DefenderFactory | None, network: Network, rng: np.random.Generator
 ) -> Defender:
     """A script's defender demotes only if the scenario asks for that."""
-    defender, settings = (own or _own_defender(scenario))(network, rng), scenario.defender
-    by_default = settings.demotes and own is None and bool(scenario.traffic.users)
-    if not (by_default if settings.demote is None else settings.demote):
+    defender = (own or _own_defender(scenario))(network, rng)
+    if not (scenario.defender.demote if own else scenario.demotes):
         return defender
     from defender.demotion.policy import Demoting
 

@@ -121,6 +121,7 @@ def source_rates(demand_bps: float, totals: UserTotals | None) -> dict[str, floa
         "user_offered": demand_bps,
         "user_demoted": demand_bps and totals.users_demoted * demand_bps,
         "user_demoted_goodput": totals.demoted_goodput_bps,
+        "user_limited": totals.limited_bps,
         "bot_offered": totals.bot_bps,
         "bot_demoted": totals.bot_bps and totals.bots_demoted * totals.bot_bps,
     }

@@ -83,7 +83,7 @@ def print_scenario(scenario: Scenario) -> None:
         out.print(line)
     out.print(
         f"attacks   {', '.join(attacks)}\n"
-        f"defender  {scenario.defender.kind}\n"
+        f"defender  {scenario.defender.kind}{', with demotion' * scenario.demotes}\n"
         f"run       {show_duration(scenario.duration_s)} in {scenario.sample_count:,} samples "
         f"on the {scenario.engine} engine, seed {scenario.seed}"
     )

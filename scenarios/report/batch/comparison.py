@@ -10,7 +10,7 @@ import numpy as np
 
 from defender.config.units import counted, show_duration
 from defender.interface import Vector
-from scenarios.batch.comparison import EQUAL_SPLIT, Comparison, open_comparison
+from scenarios.batch.comparison import Comparison, open_comparison
 from scenarios.batch.estimates import is_clear
 from scenarios.report.arrivals import arrival_chart, pair_chart, pair_line, shares
 from scenarios.report.charts.shapes import GREEN, GREY, Chart, colour
@@ -185,7 +185,8 @@ def map_blocks(comparison: Comparison) -> list[Block]:
     first = next(iter(stored.values()))
     newer = *VICTIMS, *DEMOTED_COLUMNS  # than the first releases
     unknown = dict.fromkeys(newer, np.full(len(first["time_s"]), np.nan))
-    titles = {EQUAL_SPLIT: f"{EQUAL_SPLIT}, {UNDEFENDED}"}
+    plain = comparison.summary["undefended"]
+    titles = {plain: f"{plain}, {UNDEFENDED}"}
     sides = [Side(titles.get(name, name), unknown | links) for name, links in stored.items()]
     scenario = comparison.scenario.model_copy(update={"seed": first["seed"]})
     note = f"This is seed {first['seed']}."

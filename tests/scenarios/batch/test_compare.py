@@ -64,7 +64,7 @@ def test_the_verdict_claims_only_what_the_seeds_show(ours, theirs, words):
         name: {seed: NO_VICTIMS | {"goodput_bps": value} for seed, value in enumerate(values)}
         for name, values in (("a", ours), ("b", theirs))
     }
-    assert words in verdict(runs, "b")
+    assert words in verdict(runs, "b", {})
 
 
 def test_the_verdict_admits_that_another_defender_does_better():
@@ -72,8 +72,8 @@ def test_the_verdict_admits_that_another_defender_does_better():
         name: {1: NO_VICTIMS | {"goodput_bps": bps}}
         for name, bps in (("a", 3), ("b", 4), ("ecmp", 2))
     }
-    assert "beats an equal split (ecmp) by 50.0%" in verdict(runs, "ecmp")
-    assert "trails b by 25.0%" in verdict(runs, "ecmp")
+    assert "beats the plain one by 50.0%" in verdict(runs, "ecmp", {"ecmp": "the plain one"})
+    assert "trails b by 25.0%" in verdict(runs, "ecmp", {})
 
 
 def test_the_default_leaves_out_what_cannot_run_but_a_named_defender_is_refused():

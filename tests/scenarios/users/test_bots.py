@@ -111,6 +111,8 @@ def test_a_stated_overload_is_kept_and_no_node_sends_more_than_its_bots_can():
         ({"attacks.0.duty": 0.5}, "smooths its pulses"),
         ({"traffic.pairs": pairs(AB=0, CB=30)}, "no users sit at its bots' nodes"),
         ({"traffic.session": "10ms"}, "sessions last a whole sample"),
+        ({"traffic.session": "1s"}, "is over after 300 ms, and its flood takes 693 ms to build up"),
+        ({"traffic.pairs": pairs(AB=60), "defender.demote": True}, "nothing with only one pair"),
         ({"demand": [{"start": "10ms", "rate": "1Mbit/s"}]}, "changes more often than"),
         ({"crowds": [{"start": "9s", "target": "B", "rate": 0}]}, "when the run is over"),
         (

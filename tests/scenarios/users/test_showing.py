@@ -34,6 +34,13 @@ class Odd:
         return Action(measurement.split, np.arange(20_000) % 2)
 
 
+class Silencing(Odd):
+    """Cuts off every other source."""
+
+    def step(self, measurement):
+        return Action(measurement.split, limit_bps=np.where(np.arange(20_000) % 2, 0, np.inf))
+
+
 def test_the_metrics_add_up_to_the_summary_live_and_exported_with_no_label_for_a_source():
     with Run(scenarios.load(peopled(BOTS)), Players(Odd)) as run:
         port = run.serve_metrics(0, "127.0.0.1", undefended=False)
@@ -58,16 +65,31 @@ def test_the_metrics_add_up_to_the_summary_live_and_exported_with_no_label_for_a
         assert [demoted / users, 1 - got / demoted, bots_demoted / bots] == pytest.approx(expected)
 
 
-@pytest.mark.system
-def test_the_dashboard_shows_who_is_demoted(tmp_path):
+def panels_of(result, tmp_path):
     start, stack, data = int(time.time()) - 4 * 3600, tmp_path / "stack", tmp_path / "data"
-    result = scenarios.run(peopled(BOTS, duration="30s"), defender=Odd)
     with (tmp_path / "metrics.om").open("w") as file:
         write_openmetrics(result, file, "run", start)
     promtool("tsdb", "create-blocks-from", "openmetrics", tmp_path / "metrics.om", data)
     write_stack(stack, [f"127.0.0.1:{free_port()}"], free_port(), 3000)
     with prometheus(stack, data) as server:
-        panels = server.panels(stack, "run", start, start + 30)
+        return server.panels(stack, "run", start, start + 30)
+
+
+@pytest.mark.system
+def test_the_dashboard_counts_what_limits_cut_off_as_lost(tmp_path):
+    result = scenarios.run(peopled(duration="30s"), defender=Silencing)
+    shown = [
+        float(series[0]["values"][-1][1])
+        for (name, _), series in panels_of(result, tmp_path).items()
+        if name == "Share delivered"
+    ]
+    assert shown == pytest.approx([0.5], abs=0.1)
+
+
+@pytest.mark.system
+def test_the_dashboard_shows_who_is_demoted(tmp_path):
+    result = scenarios.run(peopled(BOTS, duration="30s"), defender=Odd)
+    panels = panels_of(result, tmp_path)
     shown = [
         float(series[0]["values"][-1][1])
         for (name, _), series in panels.items()
