@@ -43,7 +43,7 @@ class BotDial:
         if census is None or not attacks:
             raise InputError(
                 f"{scenario._source.origin}: has no bots to count; give [traffic] users, "
-                "and add a crossfire or coremelt attack with disguised = true"
+                "and a phase whose only attack is a crossfire or coremelt with disguised = true"
             )
         self.phase = max(attacks, key=lambda number: attacks[number].peak_bps())
         attack = attacks[self.phase]

@@ -34,9 +34,9 @@ def user_cautions(scenario: Scenario) -> Iterator[str]:
                 f"{place_text(place)}.bots puts every bot at the node {attack.bots[0]!r}; for that "
                 f'many nodes write bot_nodes, and for that node bots = ["{attack.bots[0]}"]'
             )
-        if census is not None and attack.disguised:
-            index = int(place[1])
-            lasts_s = min(starts_s[index + 1], scenario.duration_s) - starts_s[index]
+        index = int(place[1])
+        lasts_s = min(starts_s[index + 1], scenario.duration_s) - starts_s[index]
+        if census is not None and attack.disguised and lasts_s > 0:
             for words in _bots(scenario, census, attack, lasts_s):
                 yield f"{place_text(place)} {words}"
 
@@ -75,7 +75,7 @@ def _bots(
             f"demand of {show_rate(demand_bps)}, which may fill links before the attack"
         )
     build_up_s = BUILD_UP_SESSIONS * (scenario.traffic.session_s or SESSION_S)
-    if not attack.abrupt and 0 < lasts_s < build_up_s:
+    if not attack.abrupt and lasts_s < build_up_s:
         yield (
             f"is over after {show_duration(lasts_s)}, and its flood takes "
             f"{show_duration(build_up_s)} to build up; shorten traffic.session or add abrupt = true"

@@ -128,5 +128,9 @@ def test_what_is_probably_not_meant_gets_a_warning_and_still_runs(overrides, wor
     assert scenarios.run(scenario).summary["complete"]
 
 
+def test_bots_whose_attack_never_starts_get_no_warning_of_their_own():
+    assert [*user_cautions(scenarios.load(peopled(BOTS | {"start": "9s", "cover": True})))] == []
+
+
 def test_a_plain_scenario_with_users_gets_no_warning():
     assert [*user_cautions(scenarios.load(peopled(BOTS)))] == []
