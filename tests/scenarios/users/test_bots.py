@@ -111,6 +111,8 @@ def test_a_stated_overload_is_kept_and_no_node_sends_more_than_its_bots_can():
         ({"attacks.0.duty": 0.5}, "smooths its pulses"),
         ({"traffic.pairs": pairs(AB=0, CB=30)}, "no users sit at its bots' nodes"),
         ({"traffic.session": "10ms"}, "sessions last a whole sample"),
+        ({"traffic.session": "1s"}, "is over after 300 ms, and its flood takes 693 ms to build up"),
+        ({"traffic.pairs": pairs(AB=60), "defender.demote": True}, "nothing with only one pair"),
         ({"demand": [{"start": "10ms", "rate": "1Mbit/s"}]}, "changes more often than"),
         ({"crowds": [{"start": "9s", "target": "B", "rate": 0}]}, "when the run is over"),
         (
@@ -124,6 +126,10 @@ def test_what_is_probably_not_meant_gets_a_warning_and_still_runs(overrides, wor
     scenario = scenarios.load(peopled(BOTS, duration="0.3s"), overrides)
     assert words in " ".join(user_cautions(scenario))
     assert scenarios.run(scenario).summary["complete"]
+
+
+def test_bots_whose_attack_never_starts_get_no_warning_of_their_own():
+    assert [*user_cautions(scenarios.load(peopled(BOTS | {"start": "9s", "cover": True})))] == []
 
 
 def test_a_plain_scenario_with_users_gets_no_warning():
