@@ -20,11 +20,11 @@ import numpy as np
 from scaling import scenario
 
 import scenarios
-from emulator.packet.mesh import carrier, threads
+from emulator.packet.mesh import carrier, crew, threads
 from emulator.packet.mesh.division import Division, Workload
 
 
-def backbone(name: str, scale: float, seconds: int, **traffic: object) -> dict:
+def backbone(name: str, scale: float, seconds: float, **traffic: object) -> dict:
     return {
         "duration": f"{seconds}s",
         "network": {"file": name, "scale": scale, "metric": "capacity"},
@@ -64,11 +64,12 @@ def measure(source: dict, cores: set[int], turn: int, pool: Pool | None) -> list
 
 def peak_mb(cores: int) -> tuple[float, float]:
     """Fill long queues on a divided network, whatever cores there are. Return memory and queue."""
-    source = backbone("Geant2009", 0.1, 3, utilisation=6)
-    source["network"]["buffer"] = 4000
+    source = backbone("Geant2009", 0.1, 0.4, utilisation=6)
+    source["network"]["buffer"] = 6000
     with (
         patch.object(carrier, "usable_cores", lambda: cores),
         patch.object(carrier, "divide", among_all),
+        patch.multiple(crew, PATIENCE_S=1e-4, LINGER_S=0),  # threads may have to share a core
         patch.object(threads.Account, "resting", lambda *_: False),
     ):
         queued = scenarios.run(source).samples["queue_packets"][-1].sum()
