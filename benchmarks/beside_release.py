@@ -67,7 +67,7 @@ def cases() -> dict[str, dict]:
         ),
         "4 links of 1 Gbit/s, 200 bulk flows": parallel(4, 1000, 10, kind="tcp", flows=200),
         "300 links, 3,000 bulk flows": parallel(300, 100, 2, kind="tcp", flows=3000),
-        "2 links, UDP, flood": parallel(2, 1000, 20, 1, rate="1Gbit/s"),
+        "2 links, UDP, flood": parallel(2, 1000, 100, 1, rate="1Gbit/s"),
         "2 `flood-first` links, UDP, flood": parallel(
             2, 1000, 15, 1, rate="1Gbit/s", queue="flood-first"
         ),
