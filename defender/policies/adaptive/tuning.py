@@ -90,8 +90,6 @@ class Tuning:
     """The loss law's corner is rounded by this much, so that pairs make room for each other."""
     levelling: float = 0.02
     """The price of load beyond home's, along a route. Of equal splits, it prefers room."""
-    tcp_levelling: float = 0.2
-    """The same for senders that back off, which need room to catch up."""
     detour: float = 0.01
     """The price of being off the shortest paths."""
     dead_band: float = 0.003

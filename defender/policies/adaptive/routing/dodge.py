@@ -34,7 +34,6 @@ def _links(
 ) -> Links:
     fabric, footprint, possible = sample.fabric, estimator.footprint, forecast.odds.T > TINY
     least = np.exp(-LONGEST_ODDS)
-    levelling = tuning.tcp_levelling if sample.backs_off else tuning.levelling
     mean_hops = len(fabric.routes.links) / len(fabric.home)
     return Links(
         capacity_bps=fabric.capacity_bps,
@@ -52,7 +51,7 @@ def _links(
         undecided=forecast.undecided,
         steepness=float(tuning.steepness / max(footprint.hit_load, tuning.visible)),
         kink=float(tuning.kink),
-        levelling=levelling / mean_hops,
+        levelling=tuning.levelling / mean_hops,
     )
 
 
