@@ -122,6 +122,7 @@ OFF: dict[str, tuple[Any, str]] = {
     "steepness": (0.0, "networks"),
     "kink": (1e-6, "networks"),
     "levelling": (0.0, "late follower"),
+    "tcp_levelling": (0.02, "tcp"),
     "detour": (0.0, "networks"),
     "dead_band": (0.05, "networks"),
     "hesitation": (0.0, "random"),

@@ -90,6 +90,11 @@ class Tuning:
     """The loss law's corner is rounded by this much, so that pairs make room for each other."""
     levelling: float = 0.02
     """The price of load beyond home's, along a route. Of equal splits, it prefers room."""
+    tcp_levelling: float = 0.2
+    """The same for senders that back off on parallel links, which need room to catch up.
+
+    On a network, traffic that is spread so widely shows an attacker which cuts leave no way round.
+    """
     detour: float = 0.01
     """The price of being off the shortest paths."""
     dead_band: float = 0.003

@@ -136,6 +136,7 @@ def test_bins_average_over_time_however_the_samples_are_chunked():
     assert np.isnan(bins["decoy"]).all()
 
 
+@pytest.mark.system
 def test_the_command_writes_a_folder_that_repeats_itself_and_is_never_overwritten(tmp_path):
     arguments = "compare", saved(tmp_path, RANDOM_FLOOD), "--defender", "reactive,ecmp"
     done = floodway(*arguments, "--seeds", "3,5", "--json", "--out", "a", cwd=tmp_path)

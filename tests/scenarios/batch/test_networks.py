@@ -34,6 +34,7 @@ def test_a_sweep_varies_a_link_by_its_name_and_gives_the_fullest_links_load():
 @pytest.mark.parametrize(
     "attack", [{}, {"kind": "crossfire", "target": ["B"], "bots": ["A"], "budget": "140Mbit/s"}]
 )
+@pytest.mark.system
 def test_stress_keeps_the_bots_and_target_and_its_worst_case_repeats(attack, tmp_path):
     scenario = TRIANGLE | {"attacks": [attack]} if attack else TRIANGLE
     result = stress(scenario, trials=6, rivals="spare-room", workers=1, out=tmp_path)

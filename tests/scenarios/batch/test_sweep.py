@@ -183,6 +183,7 @@ def test_a_folder_with_the_users_files_or_a_running_sweep_is_refused(tmp_path):
         here(TWO_LINKS, out=tmp_path / "busy")
 
 
+@pytest.mark.system
 def test_the_command_exits_1_on_a_failed_run_and_names_the_command_that_repeats_it(tmp_path):
     vary = "--vary", "links.*.queue=fifo,lifo", "--vary", 'attacks.0.rates=["1Gbit/s", "0"]'
     options = "--workers=1", "--out=out"

@@ -51,6 +51,7 @@ def test_a_script_needs_no_main_guard_and_may_use_its_own_classes(tmp_path):
     assert all(line.startswith(b"floodway: ") for line in done.stderr.splitlines())
 
 
+@pytest.mark.system
 def test_a_run_is_repeated_if_its_process_dies_and_fails_alone_if_it_does_so_twice(tmp_path):
     killer = partial(dying, markers=[tmp_path / name for name in "abc"])
     with pytest.warns(RuntimeWarning, match="died twice"):
@@ -61,6 +62,7 @@ def test_a_run_is_repeated_if_its_process_dies_and_fails_alone_if_it_does_so_twi
     assert healed.rows == [result.rows[1] | {"run": 0}]
 
 
+@pytest.mark.system
 def test_a_killed_or_interrupted_sweep_leaves_no_process_and_resumes_to_the_same_table(tmp_path):
     name = saved(tmp_path, RANDOM_FLOOD | {"duration": "10s"})
     command = FLOODWAY, "sweep", name, "--seeds=40", "--workers=2", "--out=out"

@@ -20,6 +20,7 @@ def measured(phase):
     return {row["quantity"]: row["measured"] for row in phase["comparisons"]}
 
 
+@pytest.mark.system
 def test_the_command_reproduces_the_two_link_results(tmp_path):
     done = floodway("reproduce", "--links", 2, "--json", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -38,6 +39,7 @@ def test_the_command_reproduces_the_two_link_results(tmp_path):
     assert (again.returncode, "already holds" in again.stderr) == (2, True)
 
 
+@pytest.mark.system
 def test_three_links_reach_the_papers_results_in_a_quarter_of_its_time(tmp_path):
     played = replay(replace(THREE_LINKS, phase_samples=25_000), seed=2)
     assert not any(verdict.missed for verdict in verdicts(played))

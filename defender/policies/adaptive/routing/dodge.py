@@ -34,6 +34,7 @@ def _links(
 ) -> Links:
     fabric, footprint, possible = sample.fabric, estimator.footprint, forecast.odds.T > TINY
     least = np.exp(-LONGEST_ODDS)
+    levelling = tuning.tcp_levelling if sample.backs_off and fabric.parallel else tuning.levelling
     mean_hops = len(fabric.routes.links) / len(fabric.home)
     return Links(
         capacity_bps=fabric.capacity_bps,
@@ -51,7 +52,7 @@ def _links(
         undecided=forecast.undecided,
         steepness=float(tuning.steepness / max(footprint.hit_load, tuning.visible)),
         kink=float(tuning.kink),
-        levelling=tuning.levelling / mean_hops,
+        levelling=levelling / mean_hops,
     )
 
 
