@@ -22,6 +22,7 @@ MEASURED = {
     "max_recovery": ("{!r}s", "recovery_s"),
     "max_delay": ("{!r}s", "delay_s"),
     "max_p99_delay": ("{!r}s", "p99_delay_s"),
+    "max_p99_completion": ("{!r}s", "p99_completion_s"),
     "max_traffic_moved": (None, "traffic_moved"),
     "max_utilisation": (None, "max_utilisation"),
     "max_peak_utilisation": (None, "peak_utilisation"),
@@ -30,6 +31,9 @@ MEASURED = {
     "min_won_back": (None, "won_back"),
 }
 SCENARIOS = {"max_loss": DODGE | {"defender": {"kind": "ecmp"}}, "min_victim_share": DETOUR}
+SCENARIOS["max_p99_completion"] = DODGE | {
+    "traffic": {"kind": "tcp", "rate": "10Mbit/s", "flow_size": "10kB"}
+}
 
 
 @pytest.mark.parametrize("key", [key for key in ExpectTable.known_keys() if key != "phase"])

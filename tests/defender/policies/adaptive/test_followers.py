@@ -25,7 +25,7 @@ FOUR = [1] * 4
 OPTIMUM = best_with_decoys(WEIGHTS, 2, 2)
 
 
-@pytest.mark.parametrize("count", [2, 3, 8, 32, 128])
+@pytest.mark.parametrize("count", [2, 3, 8, 32, pytest.param(128, marks=pytest.mark.system)])
 def test_it_nears_the_optimum_before_and_after_a_change_that_moves_no_flood(count):
     weights, flooded = np.random.default_rng(count).uniform(0.5, 1, count), math.ceil(count / 2)
     spared = weights < np.sort(weights)[-flooded]
