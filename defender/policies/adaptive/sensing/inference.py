@@ -27,6 +27,7 @@ class Inference:
     def __init__(self, links: int, tuning: Tuning) -> None:
         self._tuning = tuning
         self._flood = np.zeros(links)
+        self._has_read = False
 
     def flood(
         self, fabric: Fabric, measurement: Measurement, sent: Vector, demand: Demand
@@ -37,6 +38,9 @@ class Inference:
         # A few packets are always in flight, but scouts of which none arrives have met a flood.
         noise = np.minimum(tuning.sigmas * np.sqrt(sent * packet), sent / 2 + packet)
         lossy = np.minimum(sent, 1) - carried > tuning.quiet * sent + noise
+        if measurement.packet_bytes and not self._has_read:  # the first packets fill the queues
+            lossy[:] = False
+        self._has_read = True
         if demand.backs_off:
             due = fabric.loads(fabric.traffic_bps(demand.pairs_bps, measurement.split))
             due_noise = tuning.sigmas * np.sqrt(due * packet)
