@@ -16,7 +16,7 @@ from loky import get_reusable_executor
 import scenarios
 from defender.config.errors import InputError
 from defender.config.units import rate_text
-from defender.policies import KINDS, NEED_SOURCES
+from defender.policies import KINDS
 from scenarios.bundled import bundled
 
 ALLOWED_LOSS, IN_THE_RACE = 0.003, 0.97
@@ -31,13 +31,13 @@ def goodput_bps(name: str, defender: dict[str, Any], seed: int) -> float:
 def play(name: str, seeds: int) -> dict[str, float]:
     """`maximin` is told the largest budget of the scenario's attacks."""
     budget = rate_text(max(phase.attack.peak_bps() for phase in scenarios.load(name).phases))
-    defenders = {kind: {"kind": kind} for kind in KINDS if kind not in ("static", *NEED_SOURCES)}
+    defenders = {kind: {"kind": kind} for kind in KINDS if kind != "static"}
     defenders["maximin"]["budget"] = budget
     found = {}
     for kind, table in defenders.items():
         try:
             found[kind] = [goodput_bps(name, table, 1)]
-        except InputError:  # it cannot steer this network
+        except InputError:  # it cannot steer this network, or needs users
             continue
     needed = IN_THE_RACE * max(found.values())[0]
     for kind, runs in found.items():
