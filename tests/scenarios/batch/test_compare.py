@@ -155,6 +155,7 @@ def test_the_command_writes_a_folder_that_repeats_itself_and_is_never_overwritte
         compare(TWO_LINKS, "ecmp", out=folder, workers=1)
 
 
+@pytest.mark.system
 def test_the_demo_shows_the_agent_beating_an_equal_split():
     result = compare("demo", ["adaptive", "ecmp"], seeds=3, engine="fluid", workers=1)
     assert result.defenders["adaptive"]["gain"]["low"] > 0.3

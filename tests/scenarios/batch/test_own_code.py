@@ -96,6 +96,7 @@ def test_run_sweep_and_stress_take_code_from_a_file(home):
     assert f"{home}/my code/mine.py:Mine" in shlex.split(stressed["command"])
 
 
+@pytest.mark.system
 def test_a_comparison_sends_both_to_its_workers_and_its_command_repeats_it(home):
     done = floodway("compare", "two.toml", *OWN, "--seeds=1", "--json", "--out=a", cwd=home)
     summary = json.loads(done.stdout)

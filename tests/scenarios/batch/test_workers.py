@@ -37,6 +37,7 @@ def started(*command, cwd, **options):
             process.kill()
 
 
+@pytest.mark.system
 def test_a_script_needs_no_main_guard_and_may_use_its_own_classes(tmp_path):
     (tmp_path / "script.py").write_text(
         "from scenarios import compare\n"
@@ -136,6 +137,7 @@ def cluster(tmp_path):
         yield address(), scheduler, workers
 
 
+@pytest.mark.system
 def test_a_cluster_gives_the_local_table_even_if_a_worker_is_killed_midway(cluster, tmp_path):
     address, scheduler, workers = cluster
     same = partial(sweep, RANDOM_FLOOD, {"engine": ["fluid", "packet"]}, seeds=3)

@@ -72,6 +72,7 @@ def test_a_busy_port_is_refused_before_anything_is_written(folder):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.system
 def test_a_stopped_run_leaves_a_partial_result(folder, stop):
     port = free_port()
 

@@ -209,6 +209,7 @@ def test_a_run_that_is_cut_short_still_lists_its_pairs():
     )
 
 
+@pytest.mark.system
 def test_the_commands_check_run_and_export_a_network(tmp_path):
     scenario = triangle(
         network=CHAIN, traffic={"pairs": pairs(AC=80)}, expect={"max_utilisation": 0.5}
