@@ -160,12 +160,13 @@ class Witness:
             return
         kind, delay = self._verdict(account, changes)
         luring = account.plan == Plan.DECOYS and kind in ("follower", "delayed")
+        knows_decoys = luring and sample.fabric.parallel
         weights = None
         if sample.fabric.parallel and kind == "follower" and not alarm.calm:
             self._consistency.note(_harm(account, sample.load), estimator.footprint.hit > 0)
             if luring and self._consistency.samples >= CONSISTENT:
                 weights = _weights(account)
-        if luring and sample.fabric.parallel and estimator.ranking.variance.max() < PRECISION**2:
+        if knows_decoys and estimator.ranking.variance.max() < PRECISION**2:
             self._count_shifts(changes, estimator.ranking.log_weights)
         # On a network one flow crosses many links, and counters cannot tell which are the same.
         counted = sample.fabric.parallel and not sample.blind and estimator.footprint.flood_bps
@@ -175,9 +176,7 @@ class Witness:
             weights=weights,
             budget_bps=estimator.footprint.flood_bps if counted else None,
             delay_s=None if delay is None else delay * self._interval_s,
-            decoys=account.routing.decoys.links.copy()
-            if luring and sample.fabric.parallel
-            else None,
+            decoys=account.routing.decoys.links.copy() if knows_decoys else None,
             changes=changes + self._shifts,
             predicted_goodput_bps=account.promised_bps,
             observation_error=estimator.surprise_bps / self._unit_bps,
